@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from benchmarks.common import WORK
 from benchmarks.peers import python_of
 from benchmarks.simulate import Seeded, exponential_samples, rms_log_error, sampling_with, simulate
-from dpexp_spark.arrays import Floats
-from dpexp_spark.models.estimates import OK
+from dpexp_spark.base.arrays import Floats
+from dpexp_spark.inference.estimates import OK
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("DPEXP_TEST_DATA", ROOT.parent / "shared" / "data"))

@@ -11,14 +11,14 @@ from unittest import mock
 
 import numpy as np
 
-from dpexp_spark.arrays import Floats, Ints
+from dpexp_spark.api.by_name import check_options
+from dpexp_spark.api.kinds.kind import Kind
+from dpexp_spark.base.arrays import Floats, Ints
 from dpexp_spark.counting.grid import OCTAVES, UNIT
 from dpexp_spark.counting.sketch import SKIPPED, ZERO, Sketch
-from dpexp_spark.learners.dispatch import grid_for, learn
+from dpexp_spark.inference.estimates import Estimates
 from dpexp_spark.mechanisms import sampler
 from dpexp_spark.mechanisms.budget import Budget
-from dpexp_spark.models.estimates import Estimates
-from dpexp_spark.options import Options, check_options
 
 Samples = Sequence[Any] | Floats
 
@@ -52,13 +52,14 @@ def sampling_with(source: Any) -> Iterator[None]:
         yield
 
 
-def _cells(values: Floats, events: Floats | None, options: Options) -> tuple[Ints, Ints]:
+def _cells(values: Floats, events: Floats | None, kind: Kind[Any]) -> tuple[Ints, Ints]:
     """One group's bins and totals."""
-    grid, floor = grid_for(options), options.minimum or 0.0
+    binning = kind.binning
+    grid, floor = binning.grid, binning.minimum or 0.0
     flags = np.zeros(len(values)) if events is None else np.asarray(events, np.float64)
     inside = ~((values >= 0) & (values < floor) & ~np.isnan(flags))
     values, flags = values[inside], flags[inside]
-    skipped = ~(values >= 0) | np.isnan(flags) | ((values == 0) & options.finds_minimum)
+    skipped = ~(values >= 0) | np.isnan(flags) | ((values == 0) & binning.skips_zero)
     positive = ~skipped & (values > floor)
 
     with np.errstate(all="ignore"):
@@ -68,7 +69,7 @@ def _cells(values: Floats, events: Floats | None, options: Options) -> tuple[Int
     bins, positions = np.where(skipped, SKIPPED, ZERO), np.zeros(len(values))
     growth = math.log(2) / grid.per_octave
     linear = np.rint(np.expm1(growth * place / UNIT) / math.expm1(growth) * UNIT)
-    bins[positive], positions[positive] = whole, place if options.finds_minimum else linear
+    bins[positive], positions[positive] = whole, place if binning.log_positions else linear
 
     distinct, index = np.unique(bins, return_inverse=True)
     weights = (None, positions, np.where(skipped, 0, flags), None)
@@ -76,16 +77,16 @@ def _cells(values: Floats, events: Floats | None, options: Options) -> tuple[Int
     return distinct, totals.astype(np.int64)
 
 
-def sketch_of(samples: Samples, options: Options, events: Samples | None = None) -> Sketch:
+def sketch_of(samples: Samples, kind: Kind[Any], events: Samples | None = None) -> Sketch:
     """One group for each sample. The same array object, repeated, is binned once."""
     cells: list[tuple[Ints, Ints]] = []
     for i, sample in enumerate(samples):
         repeated = i > 0 and sample is samples[i - 1] and (events is None or events[i] is events[i - 1])
         flags = None if events is None else events[i]
-        cells.append(cells[-1] if repeated else _cells(np.asarray(sample, np.float64), flags, options))
+        cells.append(cells[-1] if repeated else _cells(np.asarray(sample, np.float64), flags, kind))
     groups = np.repeat(np.arange(len(cells)), [len(bins) for bins, _ in cells])
     bins, totals = (np.concatenate(part) for part in zip(*cells, strict=True))
-    return Sketch(grid_for(options), len(cells), groups, bins, totals)
+    return Sketch(kind.binning.grid, len(cells), groups, bins, totals)
 
 
 def simulate(
@@ -94,10 +95,12 @@ def simulate(
     """Learn each sample. With `max_rows_per_unit`, noise is scaled for it and all rows count as kept."""
     if "max_rows_per_unit" in given:
         given["privacy_unit"] = "person"
-    options = check_options(kind, **given)
-    limits = options.max_rows_per_unit or 1, options.max_groups_per_unit
-    budget = Budget(options.epsilon, options.delta, len(samples), *limits)
-    return learn(sketch_of(samples, options, events), budget, options, censored=events is not None)
+    if events is not None:
+        given["event"] = "event"
+    fit = check_options(kind, **given)
+    budget = Budget(*fit.cost, len(samples), fit.max_rows_per_unit or 1, fit.max_groups_per_unit)
+    estimates: Estimates = fit.estimate(sketch_of(samples, fit, events), budget)
+    return estimates
 
 
 def exponential_samples(

@@ -1,13 +1,16 @@
 """Differentially private exponential and Pareto fits on Spark. Only the names below are public."""
 
 from dpexp_spark._version import __version__
+from dpexp_spark.api.kinds.bounds import find_rate_bounds
+from dpexp_spark.api.kinds.exponential import fit_exponential
+from dpexp_spark.api.kinds.pareto import fit_pareto
+from dpexp_spark.api.kinds.quantile import private_quantile
+from dpexp_spark.api.sampling import sample
 from dpexp_spark.errors import ArgumentError, BudgetExceededError, DpexpError
-from dpexp_spark.fit import find_rate_bounds, fit_exponential, fit_pareto, private_quantile
-from dpexp_spark.models.distributions import Exponential, Pareto
-from dpexp_spark.models.planning import expected_error, lower_bound_rows, required_epsilon, required_rows
-from dpexp_spark.models.plots import plot_fit, plot_groups
-from dpexp_spark.models.sampling import sample
-from dpexp_spark.release.ledger import Ledger
+from dpexp_spark.families.distributions import Exponential, Pareto
+from dpexp_spark.inference.planning import expected_error, lower_bound_rows, required_epsilon, required_rows
+from dpexp_spark.ledger.accounting import Ledger
+from dpexp_spark.report.plots import plot_fit, plot_groups
 
 __all__ = [
     "ArgumentError",

@@ -10,6 +10,8 @@ from hypothesis import settings
 
 from benchmarks.simulate import Noiseless, Seeded, sampling_with
 
+pytest_plugins = ["tests.ledger.databases"]
+
 os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
 os.environ["PYSPARK_PYTHON"] = sys.executable
 os.environ["MPLBACKEND"] = "Agg"

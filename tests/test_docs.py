@@ -10,7 +10,7 @@ from pyspark.sql import functions as F
 
 import dpexp_spark as dx
 from dpexp_spark.cli.main import main
-from tests.fits.tables import exponential
+from tests.tables import exponential
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -6,7 +6,7 @@ from typing import Any
 from rich.console import Console
 from rich.table import Table
 
-from dpexp_spark import checks
+from dpexp_spark.base import checks
 from dpexp_spark.cli.release import add_config_arguments
 
 
@@ -25,9 +25,9 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> None:
     # Imported here to keep --help and the other commands quick.
-    from dpexp_spark.release.config import load_ledger_config
-    from dpexp_spark.release.ledger import amount, describe_unit, raise_budget
-    from dpexp_spark.release.ledger_store import Store
+    from dpexp_spark.ledger.accounting import amount, describe_unit, raise_budget
+    from dpexp_spark.ledger.store import Store
+    from dpexp_spark.release.config.reader import load_ledger_config
 
     out = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
     config = load_ledger_config(args.config, dict(args.set))

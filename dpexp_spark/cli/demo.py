@@ -7,10 +7,10 @@ from typing import Any
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from dpexp_spark.api.by_name import prepare
 from dpexp_spark.cli.display import progress, show_outcome
 from dpexp_spark.cli.report_file import check_writable, write_report
 from dpexp_spark.cli.session import spark_session
-from dpexp_spark.request import prepare
 
 # Call type: (rows, true rate per second). The last is too small to fit, on purpose.
 CALLS = {

@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
-from dpexp_spark.outcome import Outcome
+from dpexp_spark.inference.outcome import Outcome
 
 console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
 

@@ -6,8 +6,8 @@ import math
 from typing import Any
 
 from dpexp_spark.errors import ArgumentError
-from dpexp_spark.models import planning
-from dpexp_spark.options import METHODS
+from dpexp_spark.inference import planning
+from dpexp_spark.inference.settings import METHODS
 
 _SETTING = ("beta", "method", "rate_bounds", "delta", "max_rows_per_unit", "max_groups_per_unit")
 

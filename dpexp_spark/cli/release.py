@@ -44,9 +44,9 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> None:
     # Imported here to keep --help and the other commands quick.
-    from dpexp_spark.release.config import load_config
+    from dpexp_spark.ledger.accounting import amount
+    from dpexp_spark.release.config.reader import load_config
     from dpexp_spark.release.job import Job
-    from dpexp_spark.release.ledger import amount
 
     config = load_config(args.config, dict(args.set))
     dataset, name = config.ledger.dataset, f"Release {args.release_id}"

@@ -7,8 +7,8 @@ from typing import Any
 
 from dpexp_spark.cli.display import console, progress
 from dpexp_spark.errors import ArgumentError
-from dpexp_spark.outcome import Outcome
-from dpexp_spark.release.report import render_report
+from dpexp_spark.inference.outcome import Outcome
+from dpexp_spark.report.page import render_report
 
 
 def check_writable(path: Path | None) -> None:

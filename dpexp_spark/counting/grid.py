@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dpexp_spark.arrays import Floats, Ints
+from dpexp_spark.base.arrays import Floats, Ints
 
 OCTAVES = 1000  # Bins reach 2^±1000; values beyond fall in the end bins.
 MAX_PER_OCTAVE = 2048
@@ -49,6 +49,16 @@ class LinearGrid:
 
 
 Grid = LogGrid | LinearGrid
+
+
+@dataclass(frozen=True)
+class Binning:
+    """How a fit wants its values placed."""
+
+    grid: LogGrid
+    minimum: float | None = None  # Places ln(x / minimum), and leaves smaller values out.
+    log_positions: bool = False  # A position within a bin is linear in ln x, not in x.
+    skips_zero: bool = False
 
 
 @dataclass(frozen=True)

@@ -18,11 +18,11 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 from pyspark.sql.pandas.types import to_arrow_type
 
-from dpexp_spark.arrays import Ints
+from dpexp_spark.base.arrays import Ints
+from dpexp_spark.base.frames import to_arrow
 from dpexp_spark.counting.columns import Source, is_spark, resolve
 from dpexp_spark.counting.values import is_text
 from dpexp_spark.errors import ArgumentError
-from dpexp_spark.frames import to_arrow
 
 MAX_KEYS = 2_000_000
 

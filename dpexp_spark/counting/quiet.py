@@ -7,8 +7,8 @@ from contextlib import contextmanager
 import pyarrow as pa
 from pyspark.sql import DataFrame
 
+from dpexp_spark.base.frames import to_arrow
 from dpexp_spark.errors import DpexpError
-from dpexp_spark.frames import to_arrow
 
 
 @contextmanager

@@ -7,15 +7,14 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from dpexp_spark.base.frames import from_arrow
 from dpexp_spark.counting import values
 from dpexp_spark.counting.columns import Source
-from dpexp_spark.counting.grid import LogGrid
+from dpexp_spark.counting.grid import Binning
 from dpexp_spark.counting.keys import key_of, number_keys
 from dpexp_spark.counting.people import bound_people, person_sql
 from dpexp_spark.counting.quiet import collect_quietly
 from dpexp_spark.counting.sketch import EVENTS, PEOPLE, POSITION, ROWS, SKIPPED, Sketch
-from dpexp_spark.frames import from_arrow
-from dpexp_spark.options import Options
 
 _LANES = 1024
 _MANY_KEYS = 2000
@@ -29,8 +28,9 @@ class Scan:
     person: Source | None
     groups: list[Source]
     keys: pa.Table | None  # Public keys. None with no groups, or where they are to be selected.
-    grid: LogGrid
-    options: Options
+    binning: Binning
+    max_rows_per_unit: int
+    max_groups_per_unit: int
 
     @property
     def selects_keys(self) -> bool:
@@ -40,8 +40,8 @@ class Scan:
     def groups_per_unit(self) -> int:
         """The most groups that a person can reach. Fewer public keys than the limit mean less noise."""
         if self.selects_keys:
-            return self.options.max_groups_per_unit
-        return min(self.options.max_groups_per_unit, 1 if self.keys is None else self.keys.num_rows)
+            return self.max_groups_per_unit
+        return min(self.max_groups_per_unit, 1 if self.keys is None else self.keys.num_rows)
 
     @property
     def _key_names(self) -> list[str]:
@@ -70,7 +70,7 @@ class Scan:
         picked += [source.column.alias(name) for name, source, _ in inputs]
         rows = self.df.select(*picked).selectExpr(*keys, *(f"{sql} AS {name}" for name, _, sql in inputs))
 
-        place = values.place_sql("x", self.grid, self.options.minimum, skip_zero=self.options.finds_minimum)
+        place = values.place_sql("x", self.binning)
         others = [name for name, _, _ in inputs[1:]]
         for name in others:
             place = f"IF({name} IS NULL, {SKIPPED}D, {place})"
@@ -81,7 +81,7 @@ class Scan:
     def _bounded(self, rows: DataFrame) -> tuple[DataFrame, list[str]]:
         """Rows that cannot be used go first, so that they take none of a person's room."""
         groups = self._key_names
-        if self.options.minimum:
+        if self.binning.minimum:
             rows = rows.where(f"place != {values.OUTSIDE}D")
         if self.keys is not None:
             rows, groups = self._numbered(rows), ["number"]
@@ -89,13 +89,11 @@ class Scan:
             self.keys is not None and self.keys.num_rows > self.groups_per_unit
         )
         max_groups = self.groups_per_unit if may_exceed else None
-        return bound_people(rows, groups, self.options.max_rows_per_unit or 1, max_groups), groups
+        return bound_people(rows, groups, self.max_rows_per_unit, max_groups), groups
 
     def _terms(self) -> dict[int, str]:
         """What each row adds to the sketch's columns, other than its count."""
-        terms = {
-            POSITION: values.position_sql("(place - bin)", self.grid, log_scale=self.options.finds_minimum)
-        }
+        terms = {POSITION: values.position_sql("(place - bin)", self.binning)}
         if self.event:
             terms[EVENTS] = "coalesce(event, 0)"
         if self.selects_keys:
@@ -168,4 +166,4 @@ class Scan:
         filled = (totals[:, :, ROWS] > 0) & (bins != values.OUTSIDE)
         groups = np.broadcast_to(groups, bins.shape)
         size = 1 if keys is None else keys.num_rows
-        return Sketch(self.grid, size, groups[filled], bins[filled], totals[filled]), keys
+        return Sketch(self.binning.grid, size, groups[filled], bins[filled], totals[filled]), keys

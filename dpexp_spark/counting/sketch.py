@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from dpexp_spark.arrays import Ints, Mask
+from dpexp_spark.base.arrays import Ints, Mask
 from dpexp_spark.counting.grid import UNIT, UNIT_BITS, Grid, LinearGrid, LogGrid
 
 # Two bins below the lowest that a positive value can reach.

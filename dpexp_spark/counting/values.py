@@ -10,7 +10,7 @@ import numpy as np
 from pyspark.sql import types as T
 
 from dpexp_spark.counting.columns import Source
-from dpexp_spark.counting.grid import OCTAVES, UNIT, LogGrid
+from dpexp_spark.counting.grid import OCTAVES, UNIT, Binning
 from dpexp_spark.counting.sketch import SKIPPED, ZERO
 from dpexp_spark.errors import ArgumentError
 
@@ -70,8 +70,9 @@ def is_text(data_type: T.DataType) -> bool:
     return isinstance(data_type, T.StringType | T.VarcharType | T.CharType)
 
 
-def place_sql(x: str, grid: LogGrid, minimum: float | None, *, skip_zero: bool) -> str:
+def place_sql(x: str, binning: Binning) -> str:
     """With a minimum, the value that is placed is ln(x / minimum)."""
+    grid, minimum = binning.grid, binning.minimum
     per_log, limit = grid.per_octave / math.log(2), OCTAVES * grid.per_octave
     # Half a unit puts a value on an edge in the bin above it, however the logarithm rounds.
     shift = 0.5 / UNIT - math.log(grid.origin) * per_log
@@ -81,19 +82,19 @@ def place_sql(x: str, grid: LogGrid, minimum: float | None, *, skip_zero: bool) 
     floor = minimum or 0.0
     return (
         f"CASE WHEN isnan({x}) THEN {SKIPPED}D WHEN {x} > {floor!r}D THEN {place} "
-        f"WHEN {x} = {floor!r}D THEN {SKIPPED if skip_zero else ZERO}D "
+        f"WHEN {x} = {floor!r}D THEN {SKIPPED if binning.skips_zero else ZERO}D "
         f"WHEN {x} >= 0D THEN {OUTSIDE}D ELSE {SKIPPED}D END"
     )
 
 
-def position_sql(fraction: str, grid: LogGrid, *, log_scale: bool) -> str:
+def position_sql(fraction: str, binning: Binning) -> str:
     """From the fractional part of a place to where the value lies between its bin's edges: 0 to UNIT."""
-    if log_scale:
+    if binning.log_positions:
         position = f"{fraction} * {UNIT}D"
     else:
         # A cubic undoes the logarithm to a few parts in a million, at a fraction of the cost of exp().
         nodes = (1 - np.cos(np.linspace(0, np.pi, 32))) / 2
-        growth = math.log(2) / grid.per_octave
+        growth = math.log(2) / binning.grid.per_octave
         a, b, c, d = np.polyfit(nodes, UNIT * np.expm1(growth * nodes) / math.expm1(growth), 3).tolist()
         position = f"(({a!r}D * {fraction} + {b!r}D) * {fraction} + {c!r}D) * {fraction} + {d!r}D"
     return f"least(greatest(floor({position}), 0L), {UNIT}L)"

@@ -4,15 +4,14 @@ import math
 
 import numpy as np
 
-from dpexp_spark.arrays import Ints, Mask
+from dpexp_spark.base.arrays import Ints, Mask
 from dpexp_spark.counting.grid import Ladder, LogGrid
 from dpexp_spark.counting.sketch import Sketch
+from dpexp_spark.inference.estimates import OK, OUT_OF_RANGE, TOO_FEW_ROWS, Estimates, labelled
 from dpexp_spark.learners.size import Size, size_up
 from dpexp_spark.mechanisms.budget import Budget
 from dpexp_spark.mechanisms.search import binary_search
 from dpexp_spark.mechanisms.sparse_vector import first_rung_above
-from dpexp_spark.models.estimates import OK, OUT_OF_RANGE, TOO_FEW_ROWS, Estimates, labelled
-from dpexp_spark.options import WIDE_RANGE, Options
 
 _OCTAVE_SHARE = 0.7  # Of the search, where a finer step follows.
 _MISS = 1e-4
@@ -47,8 +46,8 @@ def quantile_edge(
     return edge, status, octave < first
 
 
-def learn_quantile(sketch: Sketch, budget: Budget, options: Options) -> Estimates:
+def learn_quantile(sketch: Sketch, budget: Budget, q: float, bounds: tuple[float, float]) -> Estimates:
     size = size_up(sketch, budget)
-    edge, status, is_zero = quantile_edge(sketch, budget, size, options.q, options.bounds or WIDE_RANGE)
+    edge, status, is_zero = quantile_edge(sketch, budget, size, q, bounds)
     value = np.where(is_zero, 0, sketch.grid.edge(edge))
     return Estimates(value, value, value, status, size.reported, labelled("", sketch.size))

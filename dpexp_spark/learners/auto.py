@@ -5,20 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from dpexp_spark.arrays import Floats, Mask
+from dpexp_spark.base.arrays import Floats, Mask
 from dpexp_spark.counting.grid import Ladder
 from dpexp_spark.counting.sketch import Sketch
+from dpexp_spark.inference import splits
+from dpexp_spark.inference.clipping import FLUKE, ClippedSum, censored_rate, inverted_rate
+from dpexp_spark.inference.estimates import OK, OUT_OF_RANGE, TOO_FEW_ROWS, Estimates
+from dpexp_spark.inference.rounding import allow_for_rounding
+from dpexp_spark.inference.settings import RateSettings
 from dpexp_spark.learners.check import check_fit
 from dpexp_spark.learners.locate import locate
 from dpexp_spark.learners.size import Size, size_up
 from dpexp_spark.mechanisms.budget import Budget
 from dpexp_spark.mechanisms.clipped_sum import clipped_sum
 from dpexp_spark.mechanisms.counts import count_events
-from dpexp_spark.models import splits
-from dpexp_spark.models.clipping import FLUKE, ClippedSum, censored_rate, inverted_rate
-from dpexp_spark.models.estimates import OK, OUT_OF_RANGE, TOO_FEW_ROWS, Estimates
-from dpexp_spark.models.rounding import allow_for_rounding
-from dpexp_spark.options import Options
 
 _EVENT_SHARE = 0.5
 
@@ -26,7 +26,7 @@ _EVENT_SHARE = 0.5
 def learn_auto(
     sketch: Sketch,
     budget: Budget,
-    options: Options,
+    settings: RateSettings,
     *,
     censored: bool = False,
     tail_from: Floats | None = None,
@@ -41,22 +41,22 @@ def learn_auto(
     hopeful = size.positives * budget.row_epsilon >= splits.HOPELESS_BELOW
 
     octaves = Ladder(sketch.grid, 1)
-    slowest, fastest = options.rate_range
+    slowest, fastest = settings.rate_range
     ends = octaves.span(math.log(2) / fastest, math.log(2) / slowest)
     unspent = budget.row_epsilon
     rung = locate(sketch, budget, "scale", rows=size.at_least, active=hopeful, ladder=octaves, ends=ends)
     for_scale = unspent - budget.row_epsilon
     mean = np.sqrt(octaves.value(rung)) * np.sqrt(octaves.value(rung + 1)) / math.log(2)
 
-    for_check = budget.spend("fit check", splits.check_share(rows, budget.row_epsilon) * options.check_fit)
+    for_check = budget.spend("fit check", splits.check_share(rows, budget.row_epsilon) * settings.check_fit)
     for_events = budget.spend("events", _EVENT_SHARE * censored)
     clip = sketch.grid.nearest(mean * splits.best_reach(rows, budget.row_epsilon))
     sums = clipped_sum(sketch, budget.spend("clipped sum", 1), clip)
     if censored:
         events = count_events(sketch, for_events, clip)
-        estimates = censored_rate(sums, events.values[:, 0], events.scale, options.confidence)
+        estimates = censored_rate(sums, events.values[:, 0], events.scale, settings.confidence)
     else:
-        estimates = inverted_rate(sums, options.confidence)
+        estimates = inverted_rate(sums, settings.confidence)
 
     # Without a search the clip is arbitrary. Such groups still release the sum, for its sharper counts.
     all_zero = (estimates.status == OUT_OF_RANGE) & sums.has_zeros
@@ -64,11 +64,11 @@ def learn_auto(
     at_end = (rung <= ends[0]) | (rung >= ends[1] - 1)
     fluke = _fluke_chance(sums, for_scale, at_end, cells=int(ends[1] - ends[0]))
     estimates = replace(estimates, status=status).failing(fluke > FLUKE, TOO_FEW_ROWS)
-    if options.rounded_to:
-        estimates = allow_for_rounding(estimates, options.rounded_to, tail_from)
-    estimates = estimates.within(options.rate_range)
+    if settings.rounded_to:
+        estimates = allow_for_rounding(estimates, settings.rounded_to, tail_from)
+    estimates = estimates.within(settings.rate_range)
     centre = np.where(estimates.status == OK, sums.mean, 1)
-    return check_fit(sketch, for_check, estimates, centre, censored, tail_from, options.rounded_to)
+    return check_fit(sketch, for_check, estimates, centre, censored, tail_from, settings.rounded_to)
 
 
 def _fluke_chance(sums: ClippedSum, for_scale: Floats, at_end: Mask, cells: int) -> Floats:

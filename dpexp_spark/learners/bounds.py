@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dpexp_spark.arrays import Floats, Mask
+from dpexp_spark.base.arrays import Floats, Mask
 from dpexp_spark.counting.sketch import Sketch
+from dpexp_spark.inference.estimates import OK, TOO_FEW_ROWS, Estimates, labelled
 from dpexp_spark.learners.size import size_up
 from dpexp_spark.mechanisms.budget import Budget
 from dpexp_spark.mechanisms.thresholded import fullest_octave
-from dpexp_spark.models.estimates import OK, TOO_FEW_ROWS, Estimates, labelled
 
 _LEAST_ROWS = 25  # In the winning octave. With fewer, chance picks the winner, however small the noise.
 

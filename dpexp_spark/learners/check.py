@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from dpexp_spark.arrays import Floats
+from dpexp_spark.base.arrays import Floats
 from dpexp_spark.counting.sketch import Sketch
+from dpexp_spark.inference import goodness
+from dpexp_spark.inference.estimates import POOR_FIT, Check, Estimates
+from dpexp_spark.inference.rounding import before_rounding
 from dpexp_spark.mechanisms.budget import Charge
 from dpexp_spark.mechanisms.counts import count_cells
-from dpexp_spark.models import goodness
-from dpexp_spark.models.estimates import POOR_FIT, Check, Estimates
-from dpexp_spark.models.rounding import before_rounding
 
 # Of the mean. They cut an exponential near every 12th percentile, and once more in the tail.
 _MULTIPLES = np.exp2(np.array([-6, -4, -3, -2, -1, 0, 1, 2, 3, 4]) / 2)

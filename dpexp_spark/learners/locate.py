@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from dpexp_spark.arrays import Floats, Ints, Mask
+from dpexp_spark.base.arrays import Floats, Ints, Mask
 from dpexp_spark.counting.grid import Ladder
 from dpexp_spark.counting.sketch import Sketch
+from dpexp_spark.inference.splits import quantile_split
 from dpexp_spark.mechanisms.budget import Budget
 from dpexp_spark.mechanisms.depth import deepest_cell
 from dpexp_spark.mechanisms.search import binary_search
-from dpexp_spark.models.splits import quantile_split
 
 
 def locate(

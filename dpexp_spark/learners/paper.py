@@ -5,41 +5,41 @@ from dataclasses import replace
 import numpy as np
 
 from dpexp_spark.counting.sketch import Sketch
+from dpexp_spark.inference.estimates import Estimates
+from dpexp_spark.inference.settings import RateSettings
 from dpexp_spark.learners.best_of_both import learn_by_both
 from dpexp_spark.learners.bounds import RateBounds, rate_bounds
 from dpexp_spark.learners.mle import learn_at_clip, learn_by_mle
 from dpexp_spark.learners.quantile import learn_by_quantile
 from dpexp_spark.learners.size import size_up
 from dpexp_spark.mechanisms.budget import Budget
-from dpexp_spark.models.estimates import Estimates
-from dpexp_spark.options import Options
 
 _BOUNDS_SIGNAL = 600  # Puts the fullest octave, a quarter of the rows, well past the threshold.
 
 
-def learn_by_paper(sketch: Sketch, budget: Budget, options: Options) -> Estimates:
+def learn_by_paper(sketch: Sketch, budget: Budget, settings: RateSettings) -> Estimates:
     everyone = np.ones(sketch.size, bool)
-    if options.clip:
+    if settings.clip:
         clip = np.zeros(sketch.size, np.int64)  # The grid was laid so that its edge 0 is the clip.
-        return learn_at_clip(sketch, budget, clip, everyone, options).within(options.rate_range)
+        return learn_at_clip(sketch, budget, clip, everyone, settings).within(settings.rate_range)
 
     size = size_up(sketch, budget)
-    if options.finds_bounds:
+    if settings.finds_bounds:
         share = np.clip(_BOUNDS_SIGNAL / (size.rows * budget.row_epsilon), 0.02, 0.5)
         found = rate_bounds(sketch, budget, share)
         # In a small or rounded sample a neighbouring octave can win, so search one further on each side.
         bounds = RateBounds(found.low / 2, found.high * 2, found.found)
     else:
-        slowest, fastest = options.rate_range
+        slowest, fastest = settings.rate_range
         bounds = RateBounds(np.full(sketch.size, slowest), np.full(sketch.size, fastest), everyone)
 
-    if options.method == "quantile":
-        estimates = learn_by_quantile(sketch, budget, size, bounds, options.alpha, options.confidence)
+    if settings.method == "quantile":
+        estimates = learn_by_quantile(sketch, budget, size, bounds, settings.alpha, settings.confidence)
     else:
-        learner = learn_by_mle if options.method == "mle" else learn_by_both
-        estimates = learner(sketch, budget, size, bounds, options)
+        learner = learn_by_mle if settings.method == "mle" else learn_by_both
+        estimates = learner(sketch, budget, size, bounds, settings)
     estimates = estimates.merged(replace(estimates, sizes=size.reported), ~bounds.found)
-    if not options.finds_bounds:
-        return estimates.within(options.rate_range)
+    if not settings.finds_bounds:
+        return estimates.within(settings.rate_range)
     estimates = replace(estimates, method=estimates.method + "+bounds")
-    return estimates.within(options.rate_range) if options.kind == "pareto" else estimates
+    return estimates.within(settings.rate_range) if settings.keeps_range else estimates

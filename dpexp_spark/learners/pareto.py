@@ -9,18 +9,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from dpexp_spark.arrays import Floats, Ints
-from dpexp_spark.counting.grid import Ladder, LogGrid
+from dpexp_spark.base.arrays import Floats, Ints
+from dpexp_spark.counting.grid import MAX_PER_OCTAVE, Ladder, LogGrid
 from dpexp_spark.counting.sketch import Sketch
+from dpexp_spark.inference.estimates import OK, OUT_OF_RANGE, TOO_FEW_ROWS, Check, Estimates
+from dpexp_spark.inference.settings import RateSettings
 from dpexp_spark.learners.any_quantile import quantile_edge
 from dpexp_spark.learners.auto import learn_auto
 from dpexp_spark.learners.locate import locate
 from dpexp_spark.learners.paper import learn_by_paper
+from dpexp_spark.learners.quantile import rungs_per_octave
+from dpexp_spark.learners.rate import SEARCHES
 from dpexp_spark.learners.size import Size, size_up
 from dpexp_spark.mechanisms.budget import Budget
 from dpexp_spark.mechanisms.counts import count_cells
-from dpexp_spark.models.estimates import OK, OUT_OF_RANGE, TOO_FEW_ROWS, Check, Estimates
-from dpexp_spark.options import WIDE_RANGE, Options
 
 TAU = 1 / (4 * math.log(7))  # The paper's low quantile.
 _HEADROOM = 2.0**12  # Thresholds are looked for up to this multiple of the largest minimum allowed.
@@ -29,13 +31,22 @@ _OCTAVES_UNDER_MEDIAN = 8
 _TIERS = ((250, 4), (2000, 15), (30_000, 63))
 _BODY_SIGNAL = 16  # Noise scales of rows expected under the threshold.
 _BODY_CLEAR = 6  # Fewer than this, and the threshold may be under the minimum, which would bias the shape.
+_FOR_MINIMUM = 64  # Bins 1.1% wide. At shape 10 the lowest holds a tenth of the rows.
+_STEEP_SHAPE = 10  # The quantile search keeps its step of alpha / 2 up to this shape.
 
 
-def learn_pareto(sketch: Sketch, budget: Budget, options: Options) -> Estimates:
-    lowest, highest = options.minimum_bounds or WIDE_RANGE
+def pareto_grid(settings: RateSettings) -> LogGrid:
+    fine = _STEEP_SHAPE * rungs_per_octave(settings.alpha) if settings.method in SEARCHES else 0
+    return LogGrid(min(max(fine, _FOR_MINIMUM), MAX_PER_OCTAVE))
+
+
+def learn_pareto(
+    sketch: Sketch, budget: Budget, settings: RateSettings, minimum_range: tuple[float, float]
+) -> Estimates:
+    lowest, highest = minimum_range
     span = lowest, highest * _HEADROOM
     size = size_up(sketch, budget, positive_only=True)
-    if options.method == "auto":
+    if settings.method == "auto":
         edge, status, body_share = _low_threshold(sketch, budget, size, span)
     else:
         edge, status, _ = quantile_edge(sketch, budget, size, TAU, span, share=0.45)
@@ -45,13 +56,13 @@ def learn_pareto(sketch: Sketch, budget: Budget, options: Options) -> Estimates:
     counts = count_cells(sketch, budget.spend("tail share", share), edge[:, None])
     body, in_tail = counts.values.T
     threshold, tail = sketch.grid.edge(edge), sketch.log_tail(edge)
-    if options.method == "auto":
+    if settings.method == "auto":
         none = np.zeros(sketch.size)
         estimates = learn_auto(
-            tail, budget, options, tail_from=threshold, size=Size(in_tail, none, none, counts.scale)
+            tail, budget, settings, tail_from=threshold, size=Size(in_tail, none, none, counts.scale)
         )
     else:
-        estimates = learn_by_paper(tail, budget, options)
+        estimates = learn_by_paper(tail, budget, settings)
 
     tail_share = in_tail / (body + in_tail)
     minimum = threshold * tail_share ** (1 / estimates.value)

@@ -5,15 +5,15 @@ import math
 import numpy as np
 from scipy import special
 
-from dpexp_spark.arrays import Floats
+from dpexp_spark.base.arrays import Floats
 from dpexp_spark.counting.grid import Ladder
 from dpexp_spark.counting.sketch import Sketch
+from dpexp_spark.inference.estimates import OK, OUT_OF_RANGE, TOO_FEW_ROWS, Estimates, labelled
+from dpexp_spark.inference.intervals import is_informative
 from dpexp_spark.learners.bounds import RateBounds
 from dpexp_spark.learners.size import Size
 from dpexp_spark.mechanisms.budget import Budget
 from dpexp_spark.mechanisms.search import Bracket, binary_search
-from dpexp_spark.models.estimates import OK, OUT_OF_RANGE, TOO_FEW_ROWS, Estimates, labelled
-from dpexp_spark.models.intervals import is_informative
 
 LEVEL = 1 - 1 / math.e
 _MOST_ZEROS = 0.5

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dpexp_spark.arrays import Floats
+from dpexp_spark.base.arrays import Floats
 from dpexp_spark.counting.sketch import Sketch
+from dpexp_spark.inference import splits
+from dpexp_spark.inference.estimates import Sizes
 from dpexp_spark.mechanisms.budget import Budget
 from dpexp_spark.mechanisms.counts import count_rows
-from dpexp_spark.models import splits
-from dpexp_spark.models.estimates import Sizes
 
 _FULL_COUNT_SHARE = 0.06  # A count that is itself reported gets more than one that only plans.
 

@@ -13,9 +13,9 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dpexp_spark.arrays import Floats, Ints
+from dpexp_spark.base.arrays import Floats, Ints
+from dpexp_spark.inference.outcome import Stage
 from dpexp_spark.mechanisms import sampler
-from dpexp_spark.outcome import Stage
 
 PARTS = 600
 

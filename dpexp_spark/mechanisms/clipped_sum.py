@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from dpexp_spark.arrays import Ints
+from dpexp_spark.base.arrays import Ints
 from dpexp_spark.counting.grid import UNIT
 from dpexp_spark.counting.sketch import Sketch
+from dpexp_spark.inference.clipping import ClippedSum
 from dpexp_spark.mechanisms.budget import Charge
 from dpexp_spark.mechanisms.counts import release
-from dpexp_spark.models.clipping import ClippedSum
 
 
 def clipped_sum(sketch: Sketch, charge: Charge, edges: Ints) -> ClippedSum:

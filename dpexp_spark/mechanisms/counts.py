@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dpexp_spark.arrays import Floats, Ints
+from dpexp_spark.base.arrays import Floats, Ints
 from dpexp_spark.counting.sketch import EVENTS, Sketch
 from dpexp_spark.mechanisms.budget import Charge
 

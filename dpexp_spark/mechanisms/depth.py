@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dpexp_spark.arrays import Ints
+from dpexp_spark.base.arrays import Ints
 from dpexp_spark.counting.grid import Ladder
 from dpexp_spark.counting.sketch import Sketch
 from dpexp_spark.mechanisms.budget import Charge

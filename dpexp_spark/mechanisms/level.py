@@ -1,6 +1,6 @@
 """The query behind both searches: how far the rows under a threshold are from a share of all rows."""
 
-from dpexp_spark.arrays import Ints
+from dpexp_spark.base.arrays import Ints
 from dpexp_spark.counting.grid import UNIT
 from dpexp_spark.counting.sketch import Sketch
 

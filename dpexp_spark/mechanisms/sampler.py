@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import opendp.prelude as dp
 
-from dpexp_spark.arrays import Ints
+from dpexp_spark.base.arrays import Ints
 
 dp.enable_features("contrib")
 

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from dpexp_spark.arrays import Floats, Ints
+from dpexp_spark.base.arrays import Floats, Ints
 from dpexp_spark.counting.grid import UNIT, Ladder
 from dpexp_spark.counting.sketch import Sketch
 from dpexp_spark.mechanisms.budget import Charge

@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from dpexp_spark.arrays import Ints
+from dpexp_spark.base.arrays import Ints
 from dpexp_spark.counting.grid import Ladder
 from dpexp_spark.counting.sketch import ZERO, Sketch
 from dpexp_spark.mechanisms.budget import Charge

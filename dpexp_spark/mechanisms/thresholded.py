@@ -10,7 +10,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from dpexp_spark.arrays import Floats, Ints, Mask
+from dpexp_spark.base.arrays import Floats, Ints, Mask
 from dpexp_spark.counting.grid import OCTAVES
 from dpexp_spark.counting.sketch import PEOPLE, Sketch
 from dpexp_spark.mechanisms.budget import Charge

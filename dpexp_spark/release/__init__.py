@@ -1,1 +1,1 @@
-"""Scheduled releases: config, input files, ledger, output and report."""
+"""Release files, the job that runs one, its outputs and its manifest."""

@@ -5,24 +5,22 @@ from contextlib import contextmanager
 from fractions import Fraction
 
 from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql import functions as F
-from pyspark.sql.types import DataType, StringType
 
-from dpexp_spark import checks
+from dpexp_spark.api.request import Request
+from dpexp_spark.base import checks
 from dpexp_spark.errors import ArgumentError, DpexpError
-from dpexp_spark.outcome import Outcome
-from dpexp_spark.release import config_keys, ledger_url
-from dpexp_spark.release.config import Config, is_uri
-from dpexp_spark.release.config_sections import Fit
-from dpexp_spark.release.input_files import is_spark_error
-from dpexp_spark.release.inputs import read_input
-from dpexp_spark.release.ledger import check_name
-from dpexp_spark.release.ledger_store import Charge
+from dpexp_spark.inference.outcome import Outcome
+from dpexp_spark.inputs.files import is_spark_error
+from dpexp_spark.inputs.read import read_input
+from dpexp_spark.ledger import url as ledger_url
+from dpexp_spark.ledger.accounting import check_name
+from dpexp_spark.ledger.store import Charge
+from dpexp_spark.release import requests
+from dpexp_spark.release.config.reader import Config, is_uri
 from dpexp_spark.release.manifest import render_manifest, specification
-from dpexp_spark.release.output import Destination, LocalFolder, SparkFolder
-from dpexp_spark.release.output_table import Table
-from dpexp_spark.release.report import render_report
-from dpexp_spark.request import Request, prepare
+from dpexp_spark.release.output.folders import Destination, LocalFolder, SparkFolder
+from dpexp_spark.release.output.table import Table
+from dpexp_spark.report.page import render_report
 
 
 class Job:
@@ -104,8 +102,7 @@ class Job:
 
     def _read(self) -> DataFrame:
         source, where, fits = self._config.input, self._config.where, self._config.fits
-        labels = [name for fit in fits for name in (*fit.group_by, fit.privacy_unit) if name]
-        values = [fit.column for fit in fits]
+        columns, numeric = requests.columns(fits, where)
         return read_input(
             self._spark(),
             path=source.path and self._config.locate(source.path),
@@ -115,33 +112,27 @@ class Job:
                 key: ledger_url.FROM_ENVIRONMENT.sub(lambda m: ledger_url.environment(m[1]), str(value))
                 for key, value in source.options.items()
             },
-            columns=[
-                *values,
-                *labels,
-                *(f.event for f in fits if f.event),
-                *(where.columns if where else ()),
-            ],
-            # Tidying a key or a person's id as a number would change it.
-            numeric=[*values, *(name for name in (where.numeric if where else ()) if name not in labels)],
+            columns=columns,
+            numeric=numeric,
         )
 
     def _prepare(self) -> dict[str, Request]:
-        df, requests, faults = self._read(), {}, list[str]()
+        df, prepared, faults = self._read(), {}, list[str]()
         if self._config.where:
             with _collect(faults, "input.where"):
                 df = df.where(self._config.where.condition(df))
         for fit in self._config.fits:
             with _collect(faults, f"fit {fit.name}"):
-                requests[fit.name] = _request(df, fit)
+                prepared[fit.name] = requests.request(df, fit)
         if faults:
             raise ArgumentError(
                 "\n  ".join(["The release does not suit its input. Nothing was spent.", *faults])
             )
-        return requests
+        return prepared
 
     def _compute(self) -> dict[str, Outcome]:
-        requests = self._requests.values()
-        costs = sum(r.epsilon for r in requests), sum(r.delta for r in requests)
+        prepared = self._requests.values()
+        costs = sum(r.epsilon for r in prepared), sum(r.delta for r in prepared)
         if costs != (self.charge.epsilon, self.charge.delta):
             raise RuntimeError("The fits do not cost what the ledger would be charged.")
         return {name: request.run() for name, request in self._requests.items()}
@@ -153,25 +144,3 @@ def _collect(faults: list[str], where: str) -> Iterator[None]:
         yield
     except ArgumentError as error:
         faults.extend(f"{where}: {line}" for line in str(error).splitlines())
-
-
-def _type_of(df: DataFrame, name: str) -> DataType:
-    for field in df.schema:
-        if field.name.lower() == name.lower():
-            return field.dataType
-    try:
-        return df.select(F.col(name)).schema[0].dataType  # A field of a struct.
-    except Exception as error:
-        if not is_spark_error(error):
-            raise
-        return StringType()  # `prepare` reports the missing column.
-
-
-def _request(df: DataFrame, fit: Fit) -> Request:
-    arguments = fit.arguments()
-    if fit.event:
-        arguments["event"] = fit.event
-    if fit.group_by:
-        keys = config_keys.typed(fit, [_type_of(df, name) for name in fit.group_by])
-        arguments |= {"group_by": fit.group_by, "keys": keys}
-    return prepare(fit.family, df, fit.column, **arguments)

@@ -7,11 +7,11 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from dpexp_spark.outcome import Outcome
-from dpexp_spark.release import config_keys
-from dpexp_spark.release.config import Config
-from dpexp_spark.release.config_sections import Fit
-from dpexp_spark.release.ledger_store import Entry
+from dpexp_spark.inference.outcome import Outcome
+from dpexp_spark.ledger.store import Entry
+from dpexp_spark.release.config import keys as config_keys
+from dpexp_spark.release.config.fits import Fit
+from dpexp_spark.release.config.reader import Config
 
 # Any other option, such as a JDBC url, may be a credential. Those can change without changing a release.
 _PLAIN_OPTIONS = re.compile(

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.simulate import sketch_of
+from dpexp_spark.api.by_name import check_options
 from dpexp_spark.counting.grid import Ladder
 from dpexp_spark.mechanisms import counts, thresholded
 from dpexp_spark.mechanisms.budget import Budget, Charge
@@ -13,7 +14,6 @@ from dpexp_spark.mechanisms.clipped_sum import clipped_sum
 from dpexp_spark.mechanisms.depth import deepest_cell
 from dpexp_spark.mechanisms.search import binary_search
 from dpexp_spark.mechanisms.sparse_vector import first_rung_above
-from dpexp_spark.options import check_options
 from tests.audit.loss import LONG, observed_loss
 
 TRIALS = 60_000 if LONG else 20_000

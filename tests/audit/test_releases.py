@@ -10,16 +10,16 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from dpexp_spark import request
+from dpexp_spark.api.by_name import prepare
 from dpexp_spark.counting import scan, values
 from dpexp_spark.counting.keys import readable
 from dpexp_spark.counting.sketch import Sketch
+from dpexp_spark.inference.estimates import STATUSES
 from dpexp_spark.learners import auto
 from dpexp_spark.mechanisms import sampler
 from dpexp_spark.mechanisms.budget import Charge
-from dpexp_spark.models.estimates import STATUSES
 from tests.audit.loss import LONG, observed_loss
-from tests.fits.tables import table
+from tests.tables import table
 
 pytestmark = pytest.mark.slow
 
@@ -82,7 +82,7 @@ def features(rows):
 
 
 def releases(df, kind, given):
-    prepared = request.prepare(kind, df, "x", epsilon=1, **given)
+    prepared = prepare(kind, df, "x", epsilon=1, **given)
     sketch, keys = prepared._scan.run()
     slots = pa.table({"slot": np.arange(TRIALS * sketch.size)})
     with mock.patch.object(scan.Scan, "run", return_value=(repeated(sketch, TRIALS), slots)):
@@ -140,7 +140,7 @@ def exact_count(patch):
             estimates, sizes=replace(estimates.sizes, used=sketch.below(np.arange(sketch.size), zeros=True))
         )
 
-    patch.setattr("dpexp_spark.learners.dispatch.learn_auto", leaky)
+    patch.setattr("dpexp_spark.learners.rate.learn_auto", leaky)
 
 
 def no_factor_for_rows(patch):

@@ -1,6 +1,6 @@
 from collections import Counter
 
-from dpexp_spark.release.inputs import read_input
+from dpexp_spark.inputs.read import read_input
 
 
 def write(folder, files):

@@ -3,10 +3,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dpexp_spark.errors import ArgumentError
-from dpexp_spark.release.csv_dialect import detect
-from dpexp_spark.release.input_numbers import COMMA, POINT, UNKNOWN
-from dpexp_spark.release.input_options import text_options
-from dpexp_spark.release.input_text import Head
+from dpexp_spark.inputs.csv.dialect import detect
+from dpexp_spark.inputs.numbers import COMMA, POINT, UNKNOWN
+from dpexp_spark.inputs.options import text_options
+from dpexp_spark.inputs.text import Head
 
 
 def dialect(text, wanted=("wait",), **options):

@@ -3,7 +3,7 @@ from decimal import Decimal
 
 from pyspark.sql import functions as F
 
-from dpexp_spark.release.input_numbers import COMMA, POINT, UNKNOWN, plain
+from dpexp_spark.inputs.numbers import COMMA, POINT, UNKNOWN, plain
 
 
 def readings(spark, texts):

@@ -7,7 +7,7 @@ import pyarrow.parquet
 import pytest
 
 from dpexp_spark.errors import ArgumentError
-from dpexp_spark.release.inputs import read_input
+from dpexp_spark.inputs.read import read_input
 from tests.inputs.support import read, rows, write
 
 TABLE = pa.table({"Wait S": [1.5]})

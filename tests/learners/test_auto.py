@@ -5,7 +5,7 @@ import pytest
 from lifelines import ExponentialFitter
 
 from benchmarks.simulate import exponential_samples, rms_log_error, simulate
-from dpexp_spark.models.estimates import OK, OUT_OF_RANGE, TOO_FEW_ROWS
+from dpexp_spark.inference.estimates import OK, OUT_OF_RANGE, TOO_FEW_ROWS
 
 
 def coverage(fits, rates):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.simulate import simulate
-from dpexp_spark.models.estimates import OK, POOR_FIT
+from dpexp_spark.inference.estimates import OK, POOR_FIT
 
 
 def share(fits, status):

@@ -5,7 +5,7 @@ import pytest
 
 import dpexp_spark as dx
 from benchmarks.simulate import exponential_samples, simulate
-from dpexp_spark.models.estimates import OK, OUT_OF_RANGE, TOO_FEW_ROWS
+from dpexp_spark.inference.estimates import OK, OUT_OF_RANGE, TOO_FEW_ROWS
 
 METHODS = ["quantile", "mle", "best_of_both"]
 BOUNDS = (1e-3, 1e3)

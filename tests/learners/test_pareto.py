@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks.simulate import simulate
-from dpexp_spark.models.estimates import OK, OUT_OF_RANGE
+from dpexp_spark.inference.estimates import OK, OUT_OF_RANGE
 
 METHODS = ["auto", "quantile", "mle", "best_of_both"]
 

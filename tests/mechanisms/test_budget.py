@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.simulate import sketch_of
+from dpexp_spark.api.by_name import check_options
 from dpexp_spark.counting.grid import UNIT, LogGrid
 from dpexp_spark.counting.sketch import Sketch
 from dpexp_spark.mechanisms.budget import Budget, OverdraftError
-from dpexp_spark.options import check_options
 
 
 @given(

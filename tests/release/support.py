@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from dpexp_spark.outcome import Outcome, Stage
+from dpexp_spark.inference.outcome import Outcome, Stage
 
 ROOT = Path(__file__).resolve().parents[2]
 PASSWORD = "s3cr@t/pass:%41 #?"

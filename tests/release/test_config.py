@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pyspark.sql.types import BooleanType, DateType, IntegerType, StringType
 
+from dpexp_spark.api.by_name import ARGUMENTS
 from dpexp_spark.errors import ArgumentError
-from dpexp_spark.options import ARGUMENTS
-from dpexp_spark.release import config_keys
-from dpexp_spark.release.config import load_config
-from dpexp_spark.release.config_sections import Fit
+from dpexp_spark.release.config import keys as config_keys
+from dpexp_spark.release.config.fits import Fit
+from dpexp_spark.release.config.reader import load_config
 from dpexp_spark.release.manifest import specification
 
 CLEAN = """\
@@ -186,5 +186,5 @@ def test_a_value_stays_one_value(tmp_path_factory, value):
 
 
 def test_a_fit_takes_every_argument_of_the_library():
-    extra = {"name", "family", "column", "event", "group_by", "keys"}
-    assert set(Fit.model_fields) == {*ARGUMENTS["exponential"], *ARGUMENTS["pareto"], *extra}
+    extra = {"name", "family", "column", "group_by", "keys"}
+    assert set(Fit.model_fields) == {*ARGUMENTS, *extra}

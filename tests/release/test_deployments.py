@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 import pyspark
 import pytest
 
-from dpexp_spark.release.ledger import Ledger
+from dpexp_spark.ledger.accounting import Ledger
 from tests.release.support import PASSWORD, ROOT
 
 pytestmark = pytest.mark.slow
@@ -78,7 +78,8 @@ def test_spark_submit_with_separate_executors_and_postgresql(examples, tmp_path,
 KILLED_JOB = """
 import os, signal, sys
 from dpexp_spark.cli.main import main
-from dpexp_spark.release import job, ledger_store
+from dpexp_spark.ledger import store as ledger_store
+from dpexp_spark.release import job
 
 owner, name = {
     "before_commit": (ledger_store.Account, "add_release"),

@@ -7,9 +7,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from dpexp_spark.errors import ArgumentError
-from dpexp_spark.release.output import LocalFolder, SparkFolder
-from dpexp_spark.release.output_formats import serialise
-from dpexp_spark.release.output_table import Table
+from dpexp_spark.release.output.folders import LocalFolder, SparkFolder
+from dpexp_spark.release.output.formats import serialise
+from dpexp_spark.release.output.table import Table
 from tests.release.support import every_type
 
 KEYS = ["=1+1", "+1", "-1+1", "@x", "\tx", " =x", "-5", 'a;=1,"b"']

@@ -1,0 +1,1 @@
+"""The public functions: their arguments, the request, and the result columns."""

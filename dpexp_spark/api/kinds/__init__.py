@@ -1,0 +1,1 @@
+"""One file for each kind of fit: its arguments, grid, learner, result columns and public function."""

@@ -1,0 +1,93 @@
+"""What exponential and Pareto fits share: both learn a rate, by the default method or the paper's."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+import pyarrow as pa
+
+from dpexp_spark.api import results
+from dpexp_spark.api.arguments import Argument, of_type, one_of, step
+from dpexp_spark.api.kinds.model import ModelFit
+from dpexp_spark.base import checks
+from dpexp_spark.inference.estimates import Estimates
+from dpexp_spark.inference.settings import METHODS, RateSettings
+
+FIT_TYPES = {
+    **results.COUNT_TYPES,
+    "fit_gap": pa.float64(),
+    "fit_method": pa.string(),
+    **results.doubles("epsilon", "delta", "confidence"),
+    **dict.fromkeys(("check_edges", "check_cdf"), pa.list_(pa.float64())),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class RateFit(ModelFit[Estimates]):
+    method: Annotated[
+        str, Argument(f"{', '.join(METHODS)} (default auto)", one_of(*METHODS), str, section="method")
+    ] = "auto"
+    alpha: Annotated[
+        float,
+        Argument(
+            "the error that the paper's methods aim for (default 0.05)",
+            step(checks.probability),
+            section="method",
+        ),
+    ] = 0.05
+    clip: Annotated[
+        float | None, Argument("mle: a public value at which to clip", checks.magnitude, section="method")
+    ] = None
+    check_fit: Annotated[
+        bool,
+        Argument("check the family (default on)", of_type(bool, "True or False"), bool, section="method"),
+    ] = True
+
+    def conflicts(self) -> Iterator[str]:
+        yield from super().conflicts()
+        if self.clip and self.method != "mle":
+            yield "clip applies to method='mle' alone. Pass that method, or leave clip out."
+        if self.rounded_to and self.method != "auto":
+            yield "rounded_to applies to method='auto' alone. Use that method, or leave rounded_to out."
+
+    @property
+    @abstractmethod
+    def given_range(self) -> tuple[float, float] | None:
+        """The user's bounds on the rate or the shape."""
+
+    @property
+    def uses_delta(self) -> bool:
+        return self.method != "auto" and self.delta > 0 and not (self.given_range or self.clip)
+
+    def rate_settings(self, default_range: tuple[float, float], *, keeps_range: bool) -> RateSettings:
+        return RateSettings(
+            method=self.method,
+            alpha=self.alpha,
+            clip=self.clip,
+            rate_range=self.given_range or default_range,
+            finds_bounds=self.uses_delta,
+            keeps_range=keeps_range,
+            confidence=self.confidence,
+            check_fit=self.check_fit,
+            rounded_to=self.rounded_to,
+        )
+
+    def fit_columns(self, estimates: Estimates, parameter: str) -> dict[str, pa.Array]:
+        size = len(estimates.status)
+        columns = {
+            parameter: results.where_found(estimates.value, estimates.found),
+            f"{parameter}_low": results.where_found(estimates.low, estimates.found),
+            f"{parameter}_high": results.where_found(estimates.high, estimates.found),
+            **results.count_columns(estimates.sizes, estimates.status),
+            "fit_method": pa.array(estimates.method, pa.string()),
+            "confidence": pa.array(np.full(size, self.confidence)),
+            **{name: pa.nulls(size, FIT_TYPES[name]) for name in ("fit_gap", "check_edges", "check_cdf")},
+        }
+        if check := estimates.check:
+            shown = ~np.isnan(check.cdf) & estimates.found[:, None]
+            columns["fit_gap"] = results.where_found(check.gap, estimates.found)
+            columns["check_edges"] = results.lists(check.edges, shown)
+            columns["check_cdf"] = results.lists(check.cdf, shown)
+        return columns

@@ -1,0 +1,1 @@
+"""The distributions. They hold released numbers only."""

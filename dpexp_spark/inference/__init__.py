@@ -1,0 +1,1 @@
+"""From released numbers to estimates, intervals, fit checks and plans. Nothing here is private."""

@@ -1,0 +1,70 @@
+"""What a learner returns for each group."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dpexp_spark.base.arrays import Floats, Ints, Mask
+
+STATUSES = ("ok", "poor_fit", "too_few_rows", "out_of_range")
+OK, POOR_FIT, TOO_FEW_ROWS, OUT_OF_RANGE = range(4)
+
+
+@dataclass(frozen=True)
+class Sizes:
+    used: Floats
+    skipped: Floats
+    scale: Floats  # Of the Laplace noise on each.
+
+
+@dataclass(frozen=True)
+class Check:
+    """A noisy CDF in the data's own unit, with one row per group. NaN marks a point that is left out."""
+
+    gap: Floats
+    edges: Floats
+    cdf: Floats
+
+
+@dataclass(frozen=True)
+class Estimates:
+    value: Floats  # The rate, shape or quantile. Means nothing unless `found`.
+    low: Floats  # NaN where no interval can be justified.
+    high: Floats
+    status: Ints
+    sizes: Sizes
+    method: NDArray[np.object_]
+    minimum: Floats | None = None
+    check: Check | None = None
+
+    @property
+    def found(self) -> Mask:
+        return self.status <= POOR_FIT
+
+    def failing(self, where: Mask, status: int) -> "Estimates":
+        """Withdraw some estimates. Groups that have already failed keep their reason."""
+        return replace(self, status=np.where(where & self.found, status, self.status))
+
+    def within(self, bounds: tuple[float, float]) -> "Estimates":
+        """Withdraw estimates whose whole interval lies outside the bounds."""
+        outside = (np.fmax(self.high, self.value) < bounds[0]) | (np.fmin(self.low, self.value) > bounds[1])
+        return self.failing(outside, OUT_OF_RANGE)
+
+    def merged(self, other: "Estimates", where: Mask) -> "Estimates":
+        """These estimates, with the other's in place of some groups."""
+
+        def pick(mine: object, theirs: object, name: str) -> Floats:
+            return np.where(where, getattr(theirs, name), getattr(mine, name))
+
+        sizes = Sizes(*(pick(self.sizes, other.sizes, field.name) for field in fields(Sizes)))
+        value, low, high = (pick(self, other, name) for name in ("value", "low", "high"))
+        status, method = (
+            np.where(where, other.status, self.status),
+            np.where(where, other.method, self.method),
+        )
+        return Estimates(value, low, high, status, sizes, method)
+
+
+def labelled(name: str, size: int) -> NDArray[np.object_]:
+    return np.full(size, name, object)

@@ -1,0 +1,153 @@
+"""How many rows, how much epsilon, how much error: from public numbers, at no privacy cost.
+
+All three questions are about one group, and `rows` are those kept after any limit per person. The error is
+that of the rate, or of a Pareto shape with a known minimum, relative to the truth.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from dpexp_spark.base import checks
+from dpexp_spark.errors import ArgumentError
+from dpexp_spark.inference import paper_sizes, splits
+from dpexp_spark.inference.intervals import half_width
+from dpexp_spark.inference.settings import MAX_PER_UNIT, METHODS, WIDE_RANGE
+
+Bounds = tuple[float, float] | None
+
+# Under either of these, the default method says too_few_rows in more than about 1% of releases.
+_LEAST_SIGNAL = 100
+_LEAST_ROWS = 20
+_MARGIN = 1.03  # Covers the clip's landing only near its best value.
+_MOST = 1e30
+
+
+@dataclass(frozen=True)
+class _Setting:
+    beta: float
+    method: str
+    span: float
+    delta: float
+    reach: int  # The most rows that one person holds, over all groups.
+
+    def suffices(self, rows: float, epsilon: float, alpha: float) -> bool:
+        epsilon = min(epsilon, _MOST) / self.reach
+        if self.method == "auto":
+            return self._auto_error(rows, epsilon) <= alpha
+        return rows >= paper_sizes.sufficient_rows(
+            self.method, alpha, epsilon, self.beta, self.span, self.delta
+        )
+
+    def _auto_error(self, count: float, epsilon: float) -> float:
+        """Follows the learner's own splits, at the true count."""
+        if count * epsilon < _LEAST_SIGNAL or count < _LEAST_ROWS:
+            return math.inf
+        rows = np.array([count], np.float64)
+        # Near the line the first count is too noisy to say whether a second follows, so assume that it does.
+        recount = splits.RECOUNT_SHARE * (count * epsilon < splits.RECOUNT_BELOW + 1 / splits.COUNT_SHARE)
+        left = np.array([epsilon * (1 - splits.COUNT_SHARE) * (1 - recount)])
+        cautious = rows - splits.CAUTION / (epsilon * max(splits.COUNT_SHARE, recount))
+        left *= 1 - splits.quantile_split(cautious * left, math.ceil(self.span / math.log(2)) + 1).share
+        left *= 1 - splits.check_share(rows, left)
+        sampling, noise = splits.best_variances(rows, left)
+        width = min(half_width(sampling, noise, 1 - self.beta)[0], 10)
+        # The square covers what matters only in small groups: rates err upwards, and a few end in a status.
+        return (_MARGIN + width**2) * math.sinh(width)
+
+
+def _setting(
+    beta: float, method: str, rate_bounds: Bounds, delta: float, rows: int | None, groups: int
+) -> _Setting:
+    low, high = WIDE_RANGE if rate_bounds is None else checks.bounds("rate_bounds", rate_bounds)
+    return _Setting(
+        checks.probability("beta", beta),
+        checks.choice("method", method, METHODS),
+        max(math.log(high) - math.log(low), 1e-15),
+        float(checks.delta(delta)) * (rate_bounds is None),
+        checks.whole("max_rows_per_unit", 1 if rows is None else rows, most=MAX_PER_UNIT)
+        * checks.whole("max_groups_per_unit", groups, most=MAX_PER_UNIT),
+    )
+
+
+def _least(holds: Callable[[float], bool], low: float, high: float) -> float:
+    """Where a condition starts to hold, by bisection on the log scale. Infinite if it fails at `high`."""
+    if not holds(high):
+        return math.inf
+    for _ in range(60):
+        middle = math.sqrt(low * high)
+        low, high = (low, middle) if holds(middle) else (middle, high)
+    return high
+
+
+def required_rows(
+    *,
+    alpha: float,
+    epsilon: float,
+    beta: float = 0.05,
+    method: str = "auto",
+    rate_bounds: Bounds = None,
+    delta: float = 0.0,
+    max_rows_per_unit: int | None = None,
+    max_groups_per_unit: int = 1,
+) -> int:
+    """The rows that a group needs for a relative error under `alpha`, except with chance `beta`."""
+    alpha, epsilon = checks.probability("alpha", alpha), float(checks.epsilon(epsilon))
+    setting = _setting(beta, method, rate_bounds, delta, max_rows_per_unit, max_groups_per_unit)
+    rows = _least(lambda rows: setting.suffices(rows, epsilon, alpha), 1, _MOST)
+    if math.isinf(rows):
+        raise ArgumentError(f"No table is large enough for alpha={alpha} at epsilon={epsilon}. Raise either.")
+    return math.ceil(rows * (1 - 1e-14))
+
+
+def required_epsilon(
+    *,
+    alpha: float,
+    rows: int,
+    beta: float = 0.05,
+    method: str = "auto",
+    rate_bounds: Bounds = None,
+    delta: float = 0.0,
+    max_rows_per_unit: int | None = None,
+    max_groups_per_unit: int = 1,
+) -> float:
+    """The least epsilon that gives a group of `rows` a relative error under `alpha`."""
+    alpha, rows = checks.probability("alpha", alpha), checks.whole("rows", rows)
+    setting = _setting(beta, method, rate_bounds, delta, max_rows_per_unit, max_groups_per_unit)
+    epsilon = _least(lambda epsilon: setting.suffices(rows, epsilon, alpha), checks.SMALLEST_EPSILON, _MOST)
+    if math.isinf(epsilon):
+        least = _least(lambda rows: setting.suffices(rows, _MOST, alpha), 1, _MOST)
+        raise ArgumentError(
+            f"No epsilon gives alpha={alpha} with {rows:,} rows: sampling error alone needs {least:,.0f}. "
+            "Raise alpha or use more rows."
+        )
+    return epsilon
+
+
+def expected_error(
+    *,
+    rows: int,
+    epsilon: float,
+    beta: float = 0.05,
+    method: str = "auto",
+    rate_bounds: Bounds = None,
+    delta: float = 0.0,
+    max_rows_per_unit: int | None = None,
+    max_groups_per_unit: int = 1,
+) -> float:
+    """The relative error exceeded only with chance `beta`. Infinite where the group is too small to fit."""
+    rows, epsilon = checks.whole("rows", rows), float(checks.epsilon(epsilon))
+    setting = _setting(beta, method, rate_bounds, delta, max_rows_per_unit, max_groups_per_unit)
+    return _least(lambda alpha: setting.suffices(rows, epsilon, alpha), 1e-12, 1)
+
+
+def lower_bound_rows(*, alpha: float, epsilon: float, beta: float = 0.05, rate_bounds: Bounds = None) -> int:
+    """The paper's lower bound: with fewer rows, no epsilon-DP learner meets alpha at every rate in bounds."""
+    for name, value in (("alpha", alpha), ("beta", beta)):
+        if checks.probability(name, value) >= 0.5:
+            raise ArgumentError(f"The lower bound holds for {name} under 0.5, but it is {value!r}.")
+    span = _setting(beta, "auto", rate_bounds, 0, 1, 1).span
+    rows = paper_sizes.necessary_rows(float(alpha), float(checks.epsilon(epsilon)), float(beta), span)
+    return max(math.ceil(rows), 1)

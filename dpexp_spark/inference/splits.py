@@ -1,0 +1,72 @@
+"""How the default method divides its budget and where it clips, given a row count.
+
+The learner calls this with a noisy count and the planner with a supposed one, so plans describe the code.
+`epsilon` is always per row. Rows times epsilon, the *signal*, is a count measured in noise scales.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dpexp_spark.base.arrays import Floats, Mask
+from dpexp_spark.inference.clipping import variances
+
+COUNT_SHARE = 0.03
+RECOUNT_BELOW = 120  # Under this signal the first count is mostly noise.
+RECOUNT_SHARE = 0.10
+CAUTION = 1.5  # Noise scales taken off the count before it sizes a search.
+HOPELESS_BELOW = 30  # Under this signal no search is tried.
+SELECTION_SHARE = 0.15  # Puts the threshold for private keys near the smallest group that can be fitted.
+
+_MISS = 1e-3  # The chance that noisy max lands outside the data. The clipped sum then gives a status.
+_SEARCH_FROM = 1500  # From this signal up, the faster binary search costs little accuracy.
+_CHECK_SIGNALS = (600, 300, 150)  # What the fit check would like, down to the least that it can use.
+_CHECK_COST = 1.02  # The most by which the check may raise the error.
+
+_REACHES = np.geomspace(1.5, 20, 80)
+_SAMPLING, _NOISE = variances(_REACHES, np.ones(1), np.ones(1))
+# Reach i is best until the weight of noise against sampling falls to _TURNS[i].
+_TURNS = -np.diff(_SAMPLING) / np.diff(_NOISE)
+
+
+def best_reach(rows: Floats, epsilon: Floats) -> Floats:
+    """The clip, in multiples of the mean, with the least variance."""
+    usable = _TURNS > 0
+    return np.interp(-1 / (rows * epsilon**2), -_TURNS[usable], _REACHES[:-1][usable])
+
+
+def best_variances(rows: Floats, epsilon: Floats) -> tuple[Floats, Floats]:
+    return variances(best_reach(rows, epsilon), rows, 1 / epsilon)
+
+
+@dataclass(frozen=True)
+class QuantileSplit:
+    share: Floats
+    by_search: Mask  # Otherwise by noisy max.
+
+
+def quantile_split(signal: Floats, cells: int, odds: int = 1) -> QuantileSplit:
+    """The share that finds the cell of the 1 / (1 + odds) quantile without leaving the data."""
+    steps = math.ceil(math.log2(max(cells, 2)))
+    for_max = (1 + odds) * math.log(cells / _MISS / 2)
+    for_search = odds * steps * math.log(steps / _MISS * 2)
+    by_search = signal >= _SEARCH_FROM * odds
+    needed = np.where(by_search, for_search, for_max)
+    return QuantileSplit(np.clip(needed / np.maximum(signal, 1), 0.02, 0.5), by_search)
+
+
+def miss_chance(signal: Floats, cells: int) -> Floats:
+    """About how often noisy max for the median lands outside the data, given its own signal."""
+    return np.minimum(cells / 2 * np.exp(-np.maximum(signal, 0) / 2), 1)
+
+
+def check_share(rows: Floats, epsilon: Floats) -> Floats:
+    """The largest useful share for the fit check that costs almost no accuracy, or 0."""
+    unchecked = np.add(*best_variances(rows, epsilon))
+    chosen = np.zeros(len(rows))
+    for signal in reversed(_CHECK_SIGNALS):
+        share = np.clip(signal / (rows * epsilon), 0.02, 0.5)
+        cheap = np.add(*best_variances(rows, epsilon * (1 - share))) <= _CHECK_COST**2 * unchecked
+        chosen = np.where(cheap & (share <= 0.25), share, chosen)
+    return chosen

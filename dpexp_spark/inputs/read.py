@@ -1,0 +1,115 @@
+"""A path or a table as a DataFrame. docs/inputs.md says what is detected and what is public."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql.types import StructType
+
+from dpexp_spark.errors import ArgumentError
+from dpexp_spark.inputs.csv.reader import read_csv
+from dpexp_spark.inputs.files import (
+    FORMATS,
+    Listing,
+    error_class,
+    is_spark_error,
+    list_files,
+    shown,
+    strings,
+)
+from dpexp_spark.inputs.json_lines import read_json
+from dpexp_spark.inputs.names import nearest, position, positions
+from dpexp_spark.inputs.options import as_text, text_options
+
+_TEXT_READERS = {"csv": read_csv, "json": read_json}
+
+
+def read_input(
+    spark: SparkSession,
+    *,
+    path: str | None = None,
+    table: str | None = None,
+    format: str | None = None,
+    options: Mapping[str, str] | None = None,
+    columns: Sequence[str] = (),
+    numeric: Sequence[str] = (),
+) -> DataFrame:
+    """Read a file, folder, glob, catalog table or other Spark source.
+
+    `columns` are the names that the caller will use. The result spells them as asked, and a missing one is
+    an ArgumentError. `numeric` names those that hold measured values: in CSV and JSON Lines, whose columns
+    all come back as text, they lose their decimal commas and thousands separators.
+    """
+    settings = as_text(options)
+    columns = list(dict.fromkeys([*columns, *numeric]))
+    if table:
+        if path or format:
+            raise ArgumentError("A table takes no path or format. Give either a table or a path.")
+        df = _opened(lambda: spark.read.options(**settings).table(table), f"the table {table!r}")
+        return _with_names(df, columns)
+
+    source = FORMATS.get(format.lower(), format) if format else None
+    if source and source not in FORMATS.values():
+        reader = spark.read.format(source).options(**settings)
+        df = _opened(lambda: reader.load(str(path) if path else None), f"the input with format {source!r}")
+        return _with_names(df, columns)
+    if not path:
+        raise ArgumentError("There is no input to read. Give a path or a table.")
+
+    listing = list_files(spark, str(path), settings)
+    source = source or listing.format()
+    if source in _TEXT_READERS:
+        return _TEXT_READERS[source](listing, text_options(settings, source), columns, numeric)
+    if source == "parquet" and listing.is_delta():
+        raise ArgumentError(
+            f"{shown(str(path))} is a Delta table, whose Parquet files also hold old copies of rows. "
+            "Set format to delta."
+        )
+    df = _opened(lambda: _typed_files(listing, source, settings), f"{shown(str(path))} as {source}")
+    return _with_names(df, columns)
+
+
+def _typed_files(listing: Listing, source: str, options: Mapping[str, str]) -> DataFrame:
+    """Files that carry a schema. Partition columns stay text, or one folder could change their type."""
+    # By default Spark 3.5 raises on a date before 1582, so one placeholder such as 0001-01-01 would show.
+    calendar = {"datetimeRebaseMode": "CORRECTED", "int96RebaseMode": "CORRECTED"}
+    reader = listing.spark.read.format(source).options(**calendar).options(**options)
+    df = reader.load([listing.pattern])
+    if not listing.partitions:
+        return df
+    in_folders = {name.lower() for name in listing.partitions}
+    stored = [field for field in df.schema if field.name.lower() not in in_folders]
+    return reader.schema(StructType(stored + strings(listing.partitions).fields)).load([listing.pattern])
+
+
+def _opened(load: Callable[[], DataFrame], what: str) -> DataFrame:
+    try:
+        df = load()
+        _ = df.schema  # Spark Connect opens nothing until asked.
+    except Exception as error:
+        if not is_spark_error(error):
+            raise
+        kind = error_class(error)
+        fix = {
+            "TABLE_OR_VIEW_NOT_FOUND": "Check its name, as catalog.schema.table.",
+            "PARSE_SYNTAX_ERROR": "Put backticks around a part of its name that has spaces or signs.",
+            "INVALID_IDENTIFIER": "Put backticks around a part of its name that has spaces or signs.",
+            "DATA_SOURCE_NOT_FOUND": "Use csv, json, parquet or orc, or add that source's package to Spark.",
+            "PATH_NOT_FOUND": "Check the path, as Spark sees it.",
+        }.get(kind, "Check the format and options. The same read with spark.read shows Spark's full message.")
+        raise ArgumentError(f"Spark could not open {what} ({kind}). {fix}") from None
+    return df
+
+
+def _with_names(df: DataFrame, columns: Sequence[str]) -> DataFrame:
+    names = df.columns
+    for name in columns:
+        # With a dot, the name may be a field of a struct, which the fit looks up.
+        if position(name, names) is None and position(name.split(".")[0], names) is None:
+            near = nearest(name, names)
+            fix = f"Did you mean {near!r}?" if near else f"Its columns are {', '.join(map(repr, names))}."
+            raise ArgumentError(f"The input has no column {name!r}. {fix}")
+    found = positions(columns, names)
+    if list(found) == names:
+        return df
+    numbered = df.toDF(*(f"_{at}" for at in range(len(names))))
+    return numbered.select([numbered[f"_{at}"].alias(name) for name, at in found.items()])

@@ -1,0 +1,1 @@
+"""A release file's row filter."""

@@ -1,0 +1,1 @@
+"""The budget that is stored between runs."""

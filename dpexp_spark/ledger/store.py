@@ -1,0 +1,193 @@
+"""The ledger's tables, and the one lock under which they are read and written. Rows are only ever added."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import datetime, timezone
+from fractions import Fraction
+from typing import Any
+
+import sqlalchemy as sa
+
+from dpexp_spark._version import __version__
+from dpexp_spark.errors import DpexpError
+from dpexp_spark.ledger import url as ledger_url
+
+FORMAT_VERSION = 1
+
+_LOCK_KEY = int.from_bytes(b"dpexp", "big")  # Every version must take this same PostgreSQL advisory lock.
+_LOCK_WAIT_SECONDS = 120
+
+_TABLES = sa.MetaData()
+_FORMAT = sa.Table("dpexp_format", _TABLES, sa.Column("version", sa.Integer, nullable=False))
+
+
+def _texts(*names: str) -> list[sa.Column[str]]:
+    return [sa.Column(name, sa.Text, nullable=False) for name in names]
+
+
+# Epsilon and delta are fractions in text, such as "1/10", so that sums are exact in any database.
+_BUDGETS = sa.Table(
+    "dpexp_budgets",
+    _TABLES,
+    sa.Column("dataset", sa.Text, primary_key=True),
+    sa.Column("position", sa.Integer, primary_key=True),
+    *_texts("epsilon", "delta", "reason", "recorded_at"),
+)
+_RELEASES = sa.Table(
+    "dpexp_releases",
+    _TABLES,
+    sa.Column("dataset", sa.Text, primary_key=True),
+    sa.Column("release_id", sa.Text, primary_key=True),
+    sa.Column("position", sa.Integer, nullable=False),
+    sa.Column("privacy_unit", sa.Text),
+    *_texts("epsilon", "delta", "released_at", "library_version", "specification", "outcomes"),
+    # Two writers that both saw the same spending cannot both commit, even if the lock were to fail.
+    sa.UniqueConstraint("dataset", "position"),
+)
+
+
+@dataclass(frozen=True)
+class Budget:
+    epsilon: Fraction
+    delta: Fraction
+    reason: str
+    recorded_at: datetime
+
+
+@dataclass(frozen=True)
+class Charge:
+    """What a release asks of the ledger."""
+
+    release_id: str
+    specification: dict[str, Any]
+    epsilon: Fraction
+    delta: Fraction
+    privacy_unit: str | None
+
+
+@dataclass(frozen=True)
+class Entry(Charge):
+    """A charge that was made."""
+
+    released_at: datetime
+    library_version: str
+
+
+def _now() -> str:
+    return datetime.now(timezone.utc).isoformat(timespec="seconds")
+
+
+class Account:
+    """One dataset's rows, inside a transaction."""
+
+    def __init__(self, connection: sa.Connection, dataset: str) -> None:
+        self._connection = connection
+        self._dataset = dataset
+        self.budgets = [
+            Budget(Fraction(r.epsilon), Fraction(r.delta), r.reason, datetime.fromisoformat(r.recorded_at))
+            for r in self._rows(_BUDGETS)
+        ]
+        self.entries = [
+            Entry(
+                r.release_id,
+                json.loads(r.specification),
+                Fraction(r.epsilon),
+                Fraction(r.delta),
+                r.privacy_unit,
+                datetime.fromisoformat(r.released_at),
+                r.library_version,
+            )
+            for r in self._rows(_RELEASES)
+        ]
+
+    def _rows(self, table: sa.Table) -> sa.Result[Any]:
+        columns = [column for column in table.c if column.name != "outcomes"]
+        query = sa.select(*columns).where(table.c.dataset == self._dataset).order_by(table.c.position)
+        return self._connection.execute(query)
+
+    def outcomes(self, release_id: str) -> str:
+        query = sa.select(_RELEASES.c.outcomes).filter_by(dataset=self._dataset, release_id=release_id)
+        return str(self._connection.execute(query).scalar_one())
+
+    def add_budget(self, epsilon: Fraction, delta: Fraction, reason: str) -> None:
+        row = {"epsilon": str(epsilon), "delta": str(delta), "reason": reason, "recorded_at": _now()}
+        self._connection.execute(
+            _BUDGETS.insert().values(dataset=self._dataset, position=len(self.budgets), **row)
+        )
+
+    def add_release(self, charge: Charge, outcomes: str) -> None:
+        self._connection.execute(
+            _RELEASES.insert().values(
+                dataset=self._dataset,
+                release_id=charge.release_id,
+                position=len(self.entries),
+                privacy_unit=charge.privacy_unit,
+                epsilon=str(charge.epsilon),
+                delta=str(charge.delta),
+                released_at=_now(),
+                library_version=__version__,
+                specification=json.dumps(charge.specification),
+                outcomes=outcomes,
+            )
+        )
+
+
+class Store:
+    """A ledger database. It holds no connection between transactions, so a long scan cannot time one out."""
+
+    def __init__(self, url: sa.URL) -> None:
+        self.location = ledger_url.describe(url)
+        self._password = url.password
+        self._is_sqlite = url.drivername == "sqlite"
+        options: dict[str, Any] = (
+            # The sqlite3 module would begin only at the first write; `_lock` begins before the first read.
+            {"connect_args": {"timeout": _LOCK_WAIT_SECONDS, "isolation_level": None}}
+            if self._is_sqlite
+            # A stricter level would fix its snapshot before the lock is granted, and miss the last charge.
+            else {"isolation_level": "READ COMMITTED"}
+        )
+        self._engine = sa.create_engine(url, poolclass=sa.NullPool, hide_parameters=True, **options)
+
+    @contextmanager
+    def account(self, dataset: str) -> Iterator[Account]:
+        """A transaction that excludes all others, and is on disk once the block ends."""
+        try:
+            with self._engine.begin() as connection:
+                self._lock(connection)
+                self._check_format(connection)
+                yield Account(connection, dataset)
+        except sa.exc.DBAPIError as error:
+            # Later lines, and the error itself, can quote rows that were never paid for.
+            reason = str(error.orig).partition("\n")[0]
+            if self._password:
+                reason = reason.replace(str(self._password), "***")
+            raise DpexpError(
+                f"The ledger at {self.location} cannot be used: {reason}\n"
+                "Fix that and run again with the same release id, which is never charged twice."
+            ) from None
+
+    def _lock(self, connection: sa.Connection) -> None:
+        if self._is_sqlite:
+            # FULL leaves the journal's removal unsynced, and a power cut could then undo a charge.
+            connection.exec_driver_sql("PRAGMA synchronous = EXTRA")
+            connection.exec_driver_sql("BEGIN IMMEDIATE")
+            return
+        connection.exec_driver_sql(f"SET LOCAL lock_timeout = '{_LOCK_WAIT_SECONDS}s'")
+        connection.exec_driver_sql(
+            "SELECT set_config('synchronous_commit', 'on', true) "
+            "WHERE current_setting('synchronous_commit') = 'off'"
+        )
+        connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_LOCK_KEY})")
+
+    def _check_format(self, connection: sa.Connection) -> None:
+        if not sa.inspect(connection).has_table(_FORMAT.name):
+            _TABLES.create_all(connection, checkfirst=False)
+            connection.execute(_FORMAT.insert().values(version=FORMAT_VERSION))
+        version = connection.execute(sa.select(sa.func.max(_FORMAT.c.version))).scalar()
+        if version != FORMAT_VERSION:
+            raise DpexpError(
+                f"The ledger at {self.location} has format {version}, and dpexp-spark {__version__} "
+                f"reads format {FORMAT_VERSION}. Upgrade dpexp-spark."
+            )

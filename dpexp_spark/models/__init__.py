@@ -1,1 +1,0 @@
-"""Released numbers only: distributions, intervals, planning, plots and sampling."""

@@ -1,0 +1,34 @@
+"""One fit of a release file. Its keys are the library's own arguments."""
+
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, create_model
+
+from dpexp_spark.api.by_name import ARGUMENTS, FAMILIES
+from dpexp_spark.release.config.sections import AnyCase, Section
+
+_List = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+
+
+class _Fit(Section):
+    """The keys that the job itself reads. An entry left out gets the library's default, and its checks."""
+
+    name: str
+    family: Annotated[Literal[tuple(FAMILIES)], AnyCase] = "exponential"  # type: ignore[valid-type]
+    column: str
+    epsilon: float
+    delta: float = 0.0
+    group_by: Annotated[list[str], _List] = Field(default=[])
+    keys: Annotated[list[Any], _List] | None = None
+    privacy_unit: str | None = None
+
+    def arguments(self) -> dict[str, Any]:
+        """The keyword arguments that mean the same with any schema."""
+        return self.model_dump(exclude_none=True, exclude={"name", "family", "column", "group_by", "keys"})
+
+
+if TYPE_CHECKING:
+    Fit = _Fit
+else:
+    _OTHERS = {name: (a.text | None, None) for name, a in ARGUMENTS.items() if name not in _Fit.model_fields}
+    Fit = create_model("Fit", __base__=_Fit, **_OTHERS)

@@ -1,0 +1,209 @@
+"""A release file, checked as far as is possible without Spark. Every fault is reported at once."""
+
+import os
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import URL
+
+from dpexp_spark.api.by_name import check_options
+from dpexp_spark.base import checks
+from dpexp_spark.base.placeholders import PLACEHOLDER
+from dpexp_spark.errors import ArgumentError
+from dpexp_spark.inputs.where.parser import Where
+from dpexp_spark.ledger import url as ledger_url
+from dpexp_spark.ledger.accounting import Ledger, check_dataset, check_name
+from dpexp_spark.release.config import keys as config_keys
+from dpexp_spark.release.config import loader as config_yaml
+from dpexp_spark.release.config.fits import Fit
+from dpexp_spark.release.config.sections import Input, LedgerSection, Output, read, unknown
+from dpexp_spark.release.output.table import PARTITIONS, table_name
+
+_SECTIONS = ["input", "ledger", "output", "fits"]
+
+
+@dataclass(frozen=True)
+class LedgerConfig:
+    url: URL
+    dataset: str
+    epsilon: float
+    delta: float
+
+    def open(self) -> Ledger:
+        return Ledger(self.url, self.dataset, epsilon=self.epsilon, delta=self.delta)
+
+
+@dataclass(frozen=True)
+class Config:
+    folder: Path
+    input: Input
+    where: Where | None
+    ledger: LedgerConfig
+    output: Output
+    fits: list[Fit]
+
+    def locate(self, path: str) -> str:
+        """A relative path starts at the release file, so no working directory can change its meaning."""
+        return path if is_uri(path) else os.path.normpath(self.folder / os.path.expanduser(path))
+
+
+def is_uri(path: str) -> bool:
+    return bool(re.match(r"[A-Za-z][\w+.-]+:/", path))
+
+
+class _Reader:
+    def __init__(self, path: Path, values: Mapping[str, str]) -> None:
+        self.path = path
+        self.folder = path.resolve().parent
+        self.values = values
+        self.used: set[str] = set()
+        self.content, self.faults = config_yaml.load(path)
+
+    @contextmanager
+    def checking(self, where: str) -> Iterator[None]:
+        try:
+            yield
+        except ArgumentError as error:
+            self.faults.extend(f"{where}: {line}" for line in str(error).splitlines())
+
+    def stop_on_faults(self) -> None:
+        if faults := list(dict.fromkeys(self.faults)):
+            count = f"{len(faults)} faults" if len(faults) > 1 else "a fault"
+            raise ArgumentError("\n  ".join([f"{self.path} has {count}. Nothing was spent.", *faults]))
+
+    def fill(self, content: Any, where: str, depth: int = 0) -> Any:
+        """Values go in after parsing, so none can add a key or a fit."""
+        if depth > 4:  # Deeper than any valid entry; a YAML alias can even contain itself.
+            return content
+        if isinstance(content, dict):
+            return {key: self.fill(value, f"{where}.{key}", depth + 1) for key, value in content.items()}
+        if isinstance(content, list):
+            return [self.fill(item, where, depth + 1) for item in content]
+        if not isinstance(content, str):
+            return content
+        if ledger_url.FROM_ENVIRONMENT.search(content) and not where.startswith(("ledger.url", "input.opt")):
+            self.faults.append(
+                f"{where}: ${{env:NAME}} works in ledger.url and input.options. Use --set here."
+            )
+        filled = PLACEHOLDER.sub(lambda match: self._value(match, where), content)
+        return content if where == "input.where" else filled  # `Where` binds its own, as literals.
+
+    def _value(self, match: re.Match[str], where: str) -> str:
+        name = match[1]
+        self.used.add(name)
+        value = self.values.get(name)
+        if not value:
+            secret = f", or write ${{env:{name}}} to read the environment" if where == "ledger.url" else ""
+            self.faults.append(f"{where}: ${{{name}}} has no value. Pass --set {name}=VALUE{secret}.")
+        elif "${" in value or "{{" in value:
+            self.faults.append(f"--set {name} is {value!r}, which the scheduler should have filled in.")
+        elif where.endswith(".path") and match.start() and ".." in re.split(r"[/\\]", value):
+            self.faults.append(f"{where}: --set {name}={value} would leave the folder. Remove the '..'.")
+        return value or match[0]
+
+    def section(self, name: str) -> Any:
+        return self.fill(self.content.get(name), name)
+
+    def one_place(self, name: str, may_have_neither: bool = False) -> None:
+        content = self.content.get(name)
+        if isinstance(content, dict):
+            given = [key for key in ("path", "table") if content.get(key) is not None]
+            if len(given) == 2 or not (given or may_have_neither):
+                self.faults.append(f"{name} needs either path or table.")
+            elif given == ["table"] and content.get("format"):
+                self.faults.append(f"{name}.format goes with path. A table has a format of its own.")
+
+    def input(self) -> tuple[Input | None, Where | None]:
+        section, given = read(Input, self.section("input"), "input", self.faults)
+        self.one_place("input", may_have_neither="format" in given)  # JDBC and the like take options alone.
+        for key, value in given.get("options", {}).items():
+            if value is None or isinstance(value, list | dict):
+                self.faults.append(f"input.options.{key} must be one value. Put quotes around it.")
+        if "where" in given and set(PLACEHOLDER.findall(given["where"])) <= self.values.keys():
+            with self.checking("input.where"):
+                return section, Where(given["where"], self.values)
+        return section, None
+
+    def ledger(self) -> LedgerConfig | None:
+        section, given = read(LedgerSection, self.section("ledger"), "ledger", self.faults)
+        url = None
+        if "url" in given and not PLACEHOLDER.search(given["url"]):
+            with self.checking("ledger.url"):
+                url = ledger_url.parse(given["url"], self.folder)
+        usable = section or LedgerSection(**{"url": "-", "dataset": "-", "epsilon": 1, **given})
+        with self.checking("ledger"):
+            check_dataset(usable.dataset)
+        with self.checking("ledger"):
+            checks.epsilon(usable.epsilon)
+        with self.checking("ledger"):
+            checks.delta(usable.delta)
+        return LedgerConfig(url, section.dataset, section.epsilon, section.delta) if section and url else None
+
+    def output(self) -> Output | None:
+        section, given = read(Output, self.section("output"), "output", self.faults)
+        self.one_place("output")
+        if "table" in given:
+            with self.checking("output.table"):
+                table_name(given["table"])
+        return section
+
+    def fit(self, content: Any, where: str) -> Fit | None:
+        section, given = read(Fit, content, where, self.faults)
+        if not isinstance(content, dict):
+            return None
+        # With stand-ins for what is broken, the rest can still be checked.
+        fit = section or Fit(**{"name": "x", "column": "x", "epsilon": 1, **given})
+        with self.checking(where):
+            check_name("name", fit.name)
+        with self.checking(where):
+            config_keys.rows(fit)
+        if "family" in given or content.get("family") is None:
+            with self.checking(where):
+                check_options(fit.family, **fit.arguments())
+        if fit.group_by and content.get("keys") is None and not fit.delta:
+            self.faults.append(f"{where}: group_by needs keys, or a delta above 0 to select them privately.")
+        for name in fit.group_by:
+            if name.lower() in PARTITIONS:
+                self.faults.append(f"{where}: the output has its own {name}. Rename that group column.")
+        return fit
+
+    def fits(self) -> list[Fit]:
+        contents = self.section("fits")
+        if not isinstance(contents, list) or not contents:
+            self.faults.append("fits must be a list of one or more fits, each starting with `- name: ...`.")
+            return []
+        fits = [fit for i, content in enumerate(contents) if (fit := self.fit(content, f"fits[{i}]"))]
+        names = [str(c["name"]).lower() for c in contents if isinstance(c, dict) and c.get("name")]
+        for name in names:
+            if names.count(name) > 1:
+                self.faults.append(f"fits: more than one is named {name!r}. Each needs a name of its own.")
+        if len({fit.privacy_unit for fit in fits}) > 1:
+            self.faults.append("fits: all need the same privacy_unit, or their epsilons cannot be added up.")
+        return fits
+
+
+def load_config(path: str | Path, values: Mapping[str, str]) -> Config:
+    """`values` fill each ${name}."""
+    reader = _Reader(Path(path), values)
+    reader.faults.extend(
+        unknown("top level", key, _SECTIONS) for key in reader.content if key not in _SECTIONS
+    )
+    (source, where), ledger, output, fits = reader.input(), reader.ledger(), reader.output(), reader.fits()
+    for name in sorted(values.keys() - reader.used):
+        reader.faults.append(f"--set {name} has no effect: the file has no ${{{name}}}.")
+    reader.stop_on_faults()
+    assert source and ledger and output
+    return Config(reader.folder, source, where, ledger, output, fits)
+
+
+def load_ledger_config(path: str | Path, values: Mapping[str, str]) -> LedgerConfig:
+    """The ledger section alone. The file needs no other."""
+    reader = _Reader(Path(path), values)
+    ledger = reader.ledger()
+    reader.stop_on_faults()
+    assert ledger
+    return ledger

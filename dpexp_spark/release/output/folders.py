@@ -1,0 +1,141 @@
+"""Writing a release to a folder. Each write touches only paths that end in its own release id."""
+
+import os
+import tempfile
+import uuid
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Protocol
+from urllib.parse import quote
+
+import pyarrow as pa
+from pyspark.sql import SparkSession
+
+from dpexp_spark.base.frames import from_arrow
+from dpexp_spark.errors import ArgumentError
+from dpexp_spark.inputs.files import error_class, is_spark_error, literal, shown
+from dpexp_spark.release.output.formats import csv_cells, serialise
+
+
+class Destination(Protocol):
+    def check(self) -> None:
+        """Raise if a write is bound to fail. Leaves nothing behind."""
+
+    def check_types(self, schemas: Mapping[str, pa.Schema]) -> None:
+        """Raise if the columns of these fits cannot be stored here."""
+
+    def holds(self, fit_name: str) -> bool:
+        """Whether rows of that fit were already written under this release id."""
+
+    def write(self, tables: Mapping[str, pa.Table], manifest: str, report: str) -> Sequence[str]:
+        """Write the rows, then the report, then the manifest. Returns where they went."""
+
+
+def _rows_folder(fit_name: str, release_id: str) -> str:
+    return f"{fit_name}/release_id={release_id}"
+
+
+def _notes_folder(dataset: str, release_id: str) -> str:
+    # No fit's name starts with an underscore. A dataset's name can hold anything, even "..".
+    return f"_releases/dataset={quote(dataset, safe='')}/release_id={release_id}"
+
+
+def _replace(path: Path, content: bytes) -> None:
+    """Readers see the old file or the new one. They pass over a dot file that a crash leaves."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    temporary = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        temporary.write_bytes(content)
+        os.replace(temporary, path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+class LocalFolder:
+    """A folder on the driver, or mounted there as a Databricks Volume is. Needs no Spark."""
+
+    def __init__(self, path: str, format: str, dataset: str, release_id: str) -> None:
+        self._root = Path(path)
+        self._format = format
+        self._release_id = release_id
+        self._notes = self._root / _notes_folder(dataset, release_id)
+
+    def check(self) -> None:
+        nearest = next(folder for folder in (self._root, *self._root.parents) if os.path.exists(folder))
+        try:
+            tempfile.NamedTemporaryFile(dir=nearest, prefix=".").close()
+        except OSError as error:
+            raise ArgumentError(
+                f"output.path: cannot write in {nearest}: {error.strerror}. Choose another folder."
+            ) from None
+
+    def check_types(self, schemas: Mapping[str, pa.Schema]) -> None:
+        """Each fit has files of its own, so no types can clash."""
+
+    def holds(self, fit_name: str) -> bool:
+        return any((self._root / _rows_folder(fit_name, self._release_id)).glob("part-*"))
+
+    def write(self, tables: Mapping[str, pa.Table], manifest: str, report: str) -> Sequence[str]:
+        written = []
+        for name, table in tables.items():
+            part = self._root / _rows_folder(name, self._release_id) / f"part-00000.{self._format}"
+            _replace(part, serialise(table, self._format))
+            for stale in set(part.parent.glob("part-*")) - {part}:  # From a run with another format.
+                stale.unlink(missing_ok=True)
+            written.append(part)
+        for name, text in (("report.html", report), ("manifest.json", manifest)):
+            _replace(self._notes / name, text.encode())
+            written.append(self._notes / name)
+        return [str(path) for path in written]
+
+
+class SparkFolder:
+    """A folder on any file system that Spark can reach, such as s3a://, abfss:// or hdfs://."""
+
+    def __init__(
+        self, spark: Callable[[], SparkSession], uri: str, format: str, dataset: str, release_id: str
+    ) -> None:
+        self._spark = spark
+        self._root = uri if uri.endswith("/") else uri + "/"
+        self._format = format
+        self._release_id = release_id
+        self._notes = self._root + _notes_folder(dataset, release_id)
+
+    def check(self) -> None:
+        """Spark cannot try a write without leaving it behind. `holds` shows that the path can be reached."""
+
+    def check_types(self, schemas: Mapping[str, pa.Schema]) -> None:
+        """Each fit has files of its own, so no types can clash."""
+
+    def holds(self, fit_name: str) -> bool:
+        folder = self._root + _rows_folder(fit_name, self._release_id)
+        try:
+            return bool(self._spark().read.format("binaryFile").load(literal(folder)).inputFiles())
+        except Exception as error:
+            if not is_spark_error(error):
+                raise
+            if error_class(error) == "PATH_NOT_FOUND":
+                return False
+            raise ArgumentError(
+                f"output.path: Spark cannot reach {shown(self._root)} ({error_class(error)}). "
+                "Check the path, its connector and the right to read it."
+            ) from None
+
+    def write(self, tables: Mapping[str, pa.Table], manifest: str, report: str) -> Sequence[str]:
+        written = []
+        for name, table in tables.items():
+            written.append(self._root + _rows_folder(name, self._release_id))
+            if self._format == "csv":
+                options = {"header": "true", "escape": '"', "quoteAll": "true"}
+                options |= {f"ignore{end}WhiteSpace": "false" for end in ("Leading", "Trailing")}
+                self._save(csv_cells(table), "csv", written[-1], **options)
+            else:
+                self._save(table, self._format, written[-1], ignoreNullFields="false")
+        for name, text in (("report", report), ("manifest", manifest)):
+            written.append(f"{self._notes}/{name}")
+            self._save(pa.table({"text": [text.rstrip("\n")]}), "text", written[-1])
+        return [shown(path).strip("'") for path in written]
+
+    def _save(self, table: pa.Table, format: str, folder: str, **options: str) -> None:
+        rows = from_arrow(self._spark(), table).coalesce(1)
+        rows.write.mode("overwrite").options(**options).format(format).save(folder)

@@ -1,0 +1,179 @@
+"""Drawing fitted curves over the noisy histogram."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dpexp_spark.base import checks
+from dpexp_spark.families.distributions import Pareto
+from dpexp_spark.inference.rows import Group, Result
+from dpexp_spark.report import style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_POINTS = 200
+_SHOWN_TAIL = 4.6  # Curves run to where exp(-4.6), or 1%, of the fitted distribution is left.
+_LARGEST = 1e300
+_BAND_ALPHA = 0.25
+_NOTABLE_SHARE = 0.05
+_NARROWEST_CELL = 0.04  # Of the axis.
+
+
+def draw_fit(ax: Axes, fit: Result) -> None:
+    largest = sorted(fit.estimated, key=lambda group: -group.count)[: len(style.COLOURS)]
+    groups = [group for group in fit.estimated if any(group is other for other in largest)]
+    if not groups:
+        style.say_no_estimate(ax, fit)
+        return
+    alone = len(groups) == 1
+    colours = [style.POOR] if alone and groups[0].status == "poor_fit" else style.COLOURS[: len(groups)]
+    draw = _draw_tails if fit.family == "pareto" else _draw_densities
+    marks = draw(ax, list(zip(groups, colours, strict=True)))
+    style.tidy(ax)
+    ax.set_xlabel("value")
+    ax.set_title(_title(fit, groups), loc="left", fontsize=11)
+
+    if alone:
+        entries = [(marks[0]["curve"], f"fitted: {_estimate_text(fit, groups[0])}")]
+        entries += [(marks[0]["band"], style.interval_text(fit))] if "band" in marks[0] else []
+    else:
+        entries = [(mark["curve"], _entry(fit, group)) for mark, group in zip(marks, groups, strict=True)]
+    entries.append(_data_entry(fit, marks))
+    if "end" in marks[0]:
+        entries.append((marks[0]["end"], f"its end: {1 - groups[0].cdf[-1]:.0%} lies beyond"))
+    _legend(ax, entries)
+
+
+def _draw_densities(ax: Axes, groups: list[tuple[Group, str]]) -> list[dict[str, Any]]:
+    rates = [checks.positive("rate", group.estimate) for group, _ in groups]
+    reaches = [_reach(group, rate) for (group, _), rate in zip(groups, rates, strict=True)]
+    end = max(reaches)
+    marks = []
+    for (group, colour), rate, reach in zip(groups, rates, reaches, strict=True):
+        # A steep curve beside a flat one needs points of its own.
+        x = np.union1d(np.linspace(0, end, _POINTS), np.linspace(0, min(end, 8 / rate), _POINTS))
+        mark: dict[str, Any] = {}
+        if group.edges:
+            edges, heights = _cells(group, _NARROWEST_CELL * reach)
+            if len(groups) == 1:
+                look: dict[str, Any] = {"color": "#d5dbe1", "edgecolor": "white", "linewidth": 0.6}
+                mark["data"] = ax.bar(edges[:-1], heights, np.diff(edges), align="edge", **look)
+                # Censoring can end the histogram early. The blank after it must not be read as "no rows".
+                if 1 - group.cdf[-1] >= _NOTABLE_SHARE and edges[-1] < 0.7 * end:
+                    mark["end"] = ax.axvline(edges[-1], color=style.MUTED, linewidth=1, linestyle=":")
+            else:
+                mark["data"] = ax.stairs(heights, edges, baseline=None, color=colour, alpha=0.6, linewidth=1)
+        if group.interval:
+            low, high = group.interval
+            # At a given x the density peaks at rate = 1 / x, which may lie inside the interval.
+            peak = np.clip(1 / np.maximum(x, 1 / high), low, high)
+            floor = np.minimum(_density(low, x), _density(high, x))
+            mark["band"] = ax.fill_between(x, floor, _density(peak, x), **_band(colour))
+        (mark["curve"],) = ax.plot(x, _density(rate, x), color=colour, linewidth=1.8)
+        marks.append(mark)
+    ax.set_xlim(0, end)
+    ax.set_ylim(bottom=0)
+    ax.set_ylabel("density")
+    return marks
+
+
+def _reach(group: Group, rate: float) -> float:
+    """How far to draw: into the fitted tail, unless that would squeeze a short histogram out of sight."""
+    return min(_SHOWN_TAIL / rate, 3 * group.edges[-1] if group.edges else math.inf)
+
+
+def _cells(group: Group, narrowest: float) -> tuple[Any, Any]:
+    """Edges and densities. Narrow cells are joined, since noise and rounding turn them into spikes."""
+    edges, shares = [0.0], [0.0]
+    for edge, share in zip(group.edges, group.cdf, strict=True):
+        if edge - edges[-1] >= narrowest or edge == group.edges[-1]:
+            edges.append(edge)
+            shares.append(share)
+    return np.array(edges), np.diff(shares) / np.diff(edges)
+
+
+def _density(rate: Any, x: Any) -> Any:
+    with np.errstate(over="ignore"):
+        return rate * np.exp(-rate * x)
+
+
+def _draw_tails(ax: Axes, groups: list[tuple[Group, str]]) -> list[dict[str, Any]]:
+    ax.set(xscale="log", yscale="log", xmargin=0, ymargin=0, ylabel="share of rows above the value")
+    marks, ends, lowest = [], [], 1.0
+    for group, colour in groups:
+        model = Pareto.from_row({"shape": group.estimate, "minimum": group.minimum})
+        # A share of zero has no place on a log axis.
+        points = [(edge, 1 - cdf) for edge, cdf in zip(group.edges, group.cdf, strict=True) if cdf < 1 - 1e-9]
+        end = min(max([model.quantile(-math.expm1(-_SHOWN_TAIL)), *(edge for edge, _ in points)]), _LARGEST)
+        x = np.geomspace(model.minimum, end, _POINTS)
+        mark: dict[str, Any] = {}
+        if group.interval:
+            shallow, steep = (np.exp(-shape * (np.log(x) - np.log(x[0]))) for shape in group.interval)
+            mark["band"] = ax.fill_between(x, np.maximum(steep, 1e-300), shallow, **_band(colour))
+        (mark["curve"],) = ax.plot(x, model.sf(x), color=colour, linewidth=1.8)
+        if points:
+            face = "#39434d" if len(groups) == 1 else colour
+            (mark["data"],) = ax.plot(*zip(*points, strict=True), "o", color=face, mec="white", mew=0.6)
+        marks.append(mark)
+        ends += [model.minimum, end]
+        lowest = min(lowest, max(model.sf(end), 1e-6), *(share for _, share in points))
+    margin = math.exp(min(0.03 * (math.log(max(ends)) - math.log(min(ends))), 1) + 1e-12)
+    ax.set_xlim(min(ends) / margin, max(ends) * margin)
+    ax.set_ylim(lowest / 1.5, 1.3)
+    style.plain_log_ticks(ax.xaxis, min(ends), max(ends))
+    style.plain_log_ticks(ax.yaxis, lowest / 1.5, 1.3)
+    ax.grid(color="#e8ecef", linewidth=0.8)
+    return marks
+
+
+def _band(colour: str) -> dict[str, Any]:
+    return {"color": colour, "alpha": _BAND_ALPHA, "linewidth": 0, "zorder": 1.5}
+
+
+def _title(fit: Result, shown: list[Group]) -> str:
+    name = f"{fit.family.capitalize()} fit"
+    if len(fit.groups) > len(shown):
+        which = f"{len(shown)} largest" if len(fit.estimated) > len(shown) else f"{len(shown)}"
+        name = f"{name}: {which} of {len(fit.groups):,} groups"
+    if len(shown) > 1:
+        return (
+            name if len(fit.groups) > len(shown) else f"{name} by {style.literal(', '.join(fit.key_columns))}"
+        )
+    (group,) = shown
+    if fit.key_columns:
+        name = style.literal(group.label) if len(fit.groups) == 1 else f"{name}, {style.literal(group.label)}"
+    return f"{name} (poor fit)" if group.status == "poor_fit" else name
+
+
+def _estimate_text(fit: Result, group: Group) -> str:
+    return f"{fit.parameter} {style.number_text(group.estimate or 0, 3)}"
+
+
+def _entry(fit: Result, group: Group) -> str:
+    verdict = " (poor fit)" if group.status == "poor_fit" else ""
+    return f"{style.literal(group.label, 24)}: {_estimate_text(fit, group)}{verdict}"
+
+
+def _data_entry(fit: Result, marks: list[dict[str, Any]]) -> tuple[Any, str]:
+    from matplotlib.lines import Line2D
+
+    if not any("data" in mark for mark in marks):
+        return Line2D([], [], linestyle=""), "no fit check to show"
+    name = "noisy share" if fit.family == "pareto" else "noisy histogram"
+    if len(marks) == 1:
+        return marks[0]["data"], name
+    if fit.family == "pareto":
+        return Line2D([], [], color=style.MUTED, marker="o", markersize=5, linestyle=""), name
+    return Line2D([], [], color=style.MUTED, linewidth=1), name
+
+
+def _legend(ax: Axes, entries: list[tuple[Any, str]]) -> None:
+    legend = ax.legend([mark for mark, _ in entries], ["-"] * len(entries), loc="upper right", fontsize=9)
+    legend.get_frame().set_linewidth(0)
+    # Set afterwards, because older matplotlib drops a label that starts with an underscore.
+    for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
+        text.set_text(label)

@@ -1,0 +1,72 @@
+"""The look and the wording that the plots and the report share."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from dpexp_spark.inference.rows import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+
+# Okabe and Ito's colours, which stay apart under colour blindness. Vermilion is kept for poor fits.
+COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#333333")
+POOR = "#d55e00"
+MUTED = "#5f6b76"
+
+
+def number_text(value: float, digits: int = 4) -> str:
+    """Plain digits wherever they are short enough to read."""
+    if 10 ** (digits - 1) <= abs(value) < 1e10:
+        return f"{value:,.0f}"
+    return f"{value:,.{digits}g}"
+
+
+def status_text(status: str) -> str:
+    return status.replace("_", " ")
+
+
+def interval_text(fit: Result) -> str:
+    levels = {group.confidence for group in fit.groups}
+    level = levels.pop() if len(levels) == 1 else None
+    return "interval" if level is None else f"{100 * level:.10g}% interval"
+
+
+def literal(text: str, most: int = 32) -> str:
+    """The user's text, short enough to leave room for the plot, and never read as mathtext."""
+    if len(text) > most:  # Names often differ only at the end, so the middle goes.
+        text = f"{text[: most // 2]}…{text[len(text) - (most - 1) // 2 :]}"
+    return text.replace("$", r"\$")
+
+
+def tidy(ax: Axes) -> None:
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set_color("#aab2ba")
+    ax.tick_params(which="both", color="#aab2ba", labelsize=9)
+    ax.set_axisbelow(True)
+
+
+def plain_log_ticks(axis: Axis, low: float, high: float) -> None:
+    """Label a log axis 1,000 and 0.01, not with powers of ten."""
+    from matplotlib import ticker
+
+    if high / low <= 100:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    if high / low <= 4:
+        axis.set_major_locator(ticker.MaxNLocator(5))
+    if high / low > 1e12:  # matplotlib's own locator steps past both ends, which can overflow.
+        first, last = math.ceil(math.log10(low)), math.floor(math.log10(high))
+        powers = range(first, last + 1, (last - first) // 5)
+        axis.set_major_locator(ticker.FixedLocator([10.0**power for power in powers]))
+    digits = 12 if high / low <= 4 else 6
+    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: number_text(value, digits)))
+    axis.set_minor_locator(ticker.NullLocator())
+
+
+def say_no_estimate(ax: Axes, fit: Result) -> None:
+    statuses = ", ".join(sorted({status_text(group.status) for group in fit.groups}))
+    message = f"No estimate: {literal(statuses, 60)}" if fit.groups else "No groups in this result"
+    ax.text(0.5, 0.5, message, transform=ax.transAxes, ha="center", va="center", color=MUTED)
+    ax.set_axis_off()

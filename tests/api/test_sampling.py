@@ -1,0 +1,126 @@
+import datetime
+import math
+from collections import Counter
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pyspark.sql import functions as F
+from scipy import stats
+
+from dpexp_spark.api.sampling import _slices, sample
+from dpexp_spark.base import frames
+from dpexp_spark.errors import ArgumentError
+from tests.result_rows import exponential_row, pareto_row, table
+
+SIGNIFICANCE = 1e-8
+DRAWS = 30_000
+
+
+@pytest.fixture
+def stored(spark, tmp_path):
+    """A result as it is read back from a release's folder, with a trailing `release_id`."""
+
+    def store(*releases):
+        for number, result in enumerate(releases):
+            (tmp_path / f"release_id=r{number}").mkdir()
+            pq.write_table(result, tmp_path / f"release_id=r{number}" / "part.parquet")
+        return spark.read.parquet(str(tmp_path))
+
+    return store
+
+
+@pytest.mark.parametrize(
+    ("row", "model"),
+    [
+        (exponential_row, lambda rate: stats.expon(scale=1 / rate)),
+        (pareto_row, lambda b: stats.pareto(b, 0, 10)),
+    ],
+)
+def test_values_follow_each_groups_model_and_no_other(stored, row, model):
+    parameters = {"b": 0.5, "a": 40.0}
+    result = stored(table([row(p) for p in parameters.values()], {"kind": list(parameters)}))
+    drawn = frames.to_arrow(sample(result, DRAWS)).to_pandas()
+    assert list(drawn.columns) == ["kind", "value"]
+    shares = []
+    for kind, parameter in parameters.items():
+        values = drawn.value[drawn.kind == kind].to_numpy()
+        assert len(values) == DRAWS
+        assert stats.kstest(values, model(parameter).cdf).pvalue > SIGNIFICANCE
+        assert stats.kstest(values, model(1.15 * parameter).cdf).pvalue < SIGNIFICANCE
+        shares.append(model(parameter).cdf(values))
+    for one, other in [shares, (shares[0][1:], shares[0][:-1])]:
+        assert abs(np.corrcoef(one, other)[0, 1]) < stats.norm.isf(SIGNIFICANCE) / math.sqrt(DRAWS)
+
+
+def test_default_is_the_noisy_count_and_keys_keep_their_names_and_types(spark):
+    day = datetime.date(2024, 2, 29)
+    keys = {
+        "a.b `c`": ["x", None, "y", "z", "none"],
+        "id": pa.array([1, None, 3, 4, 5], pa.int32()),
+        "shape": [True, None, False, True, True],
+        "Value": [day, None, day, day, day],
+    }
+    rows = [exponential_row(1.0, noisy_count=count) for count in (700, 3, 0, 41)] + [exponential_row(None)]
+    result = frames.from_arrow(spark, table(rows, keys))
+    drawn = sample(result)
+    assert drawn.dtypes == [*result.dtypes[:4], ("synthetic_value", "double")]
+    expected = {("x", 1, True, day): 700, (None,) * 4: 3, ("z", 4, True, day): 41}
+    assert Counter(row[:4] for row in drawn.collect()) == expected
+
+
+def test_one_frame_repeats_its_values_and_each_call_draws_new_ones(stored):
+    result = stored(table([exponential_row(1.0)]))
+    drawn = result.transform(sample, rows=5)
+    assert drawn.columns == ["value"]
+    assert sorted(drawn.collect()) == sorted(drawn.repartition(2).collect())
+    assert not set(drawn.collect()) & set(sample(result, 5).collect())
+
+
+def test_several_releases_stay_apart(stored):
+    result = stored(*[table([pareto_row(2.0)], {"kind": ["a"]})] * 2)
+    assert Counter(row[:2] for row in sample(result, 2).collect()) == {("a", "r0"): 2, ("a", "r1"): 2}
+
+
+@pytest.mark.slow
+def test_no_estimate_gives_no_rows(stored):
+    result = stored(table([exponential_row(None)], {"kind": ["a"]}))
+    for nothing in (result, result.where("kind = 'b'")):
+        drawn = sample(nothing, 10)
+        assert drawn.dtypes == [("kind", "string"), ("value", "double")]
+        assert drawn.collect() == []
+
+
+@pytest.mark.slow
+def test_one_huge_group_is_spread_over_many_tasks(stored):
+    result = stored(table([exponential_row(1.0, noisy_count=5 * 10**9)]))
+    assert sample(result).first().value > 0
+    tasks = sample(result, 40_000_000).groupBy(F.spark_partition_id()).count().collect()
+    assert [task["count"] for task in tasks] == [4_000_000] * 10
+
+
+@given(st.lists(st.integers(1, 10) | st.integers(1, 10**12), max_size=30))
+def test_slices_give_each_group_its_rows_with_little_waste(sizes):
+    width, owners, ends = _slices(sizes)
+    made = Counter()
+    for number, (owner, end) in enumerate(zip(owners, ends, strict=True)):
+        made[owner] += min(end, (number + 1) * width) - number * width
+    assert made == dict(enumerate(sizes))
+    assert len(owners) <= 2 * len(sizes)
+    assert len(owners) * width <= 2 * sum(sizes)
+
+
+def test_bad_arguments_name_the_cause(spark, stored):
+    result = stored(table([exponential_row(1.0)] * 2, {"kind": ["a", "b"]}))
+    for rows in (0, -1, 2.5, "3", True, math.nan):
+        with pytest.raises(ArgumentError, match="rows must be a whole number"):
+            sample(result, rows)
+    with pytest.raises(ArgumentError, match="smaller rows"):
+        sample(result, 10**15)
+    with pytest.raises(ArgumentError, match="Pass the whole result"):
+        sample(spark.range(10**12).withColumnRenamed("id", "rate"))
+    with pytest.raises(ArgumentError, match="must be the Spark DataFrame"):
+        sample(table([exponential_row(1.0)]).to_pandas())
