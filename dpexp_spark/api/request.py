@@ -98,6 +98,7 @@ def _scan(kind: Kind[Any], df: DataFrame, sources: dict[str, Source]) -> Scan:
         df,
         value=resolve(df, kind.column, "column"),
         event=sources.get("event"),
+        entry=sources.get("entry"),
         person=sources.get("privacy_unit"),
         groups=groups,
         keys=None if kind.keys is None else group_keys.public_keys(kind.keys, groups, df),

@@ -103,3 +103,7 @@ def _follow(schema: T.DataType, names: list[str]) -> list[T.StructField]:
         path.append(matches[0])
         schema = matches[0].dataType
     return path
+
+
+def is_text(data_type: T.DataType) -> bool:
+    return isinstance(data_type, T.StringType | T.VarcharType | T.CharType)

@@ -59,6 +59,7 @@ class Binning:
     minimum: float | None = None  # Places ln(x / minimum), and leaves smaller values out.
     log_positions: bool = False  # A position within a bin is linear in ln x, not in x.
     skips_zero: bool = False
+    places_events: bool = False  # Also totals the positions of the events alone.
 
 
 @dataclass(frozen=True)

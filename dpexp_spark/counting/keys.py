@@ -20,8 +20,7 @@ from pyspark.sql.pandas.types import to_arrow_type
 
 from dpexp_spark.base.arrays import Ints
 from dpexp_spark.base.frames import to_arrow
-from dpexp_spark.counting.columns import Source, is_spark, resolve
-from dpexp_spark.counting.values import is_text
+from dpexp_spark.counting.columns import Source, is_spark, is_text, resolve
 from dpexp_spark.errors import ArgumentError
 
 MAX_KEYS = 2_000_000

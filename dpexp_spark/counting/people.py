@@ -9,9 +9,8 @@ Window functions spill to disk, so no person has to fit in memory.
 from pyspark.sql import DataFrame
 from pyspark.sql import types as T
 
-from dpexp_spark.counting.columns import Source
+from dpexp_spark.counting.columns import Source, is_text
 from dpexp_spark.counting.sketch import SKIPPED
-from dpexp_spark.counting.values import is_text
 from dpexp_spark.errors import ArgumentError
 
 
@@ -28,13 +27,14 @@ def person_sql(source: Source, name: str) -> str:
 
 
 def bound_people(rows: DataFrame, groups: list[str], max_rows: int, max_groups: int | None) -> DataFrame:
-    """Keep each person's share of (groups, person, lane, place[, event]). Flags `first` once in each group.
+    """Keep each person's share of (groups, person, lane, place[, event, entry]). Flags `first` once a group.
 
     Skipped rows fill what room the usable rows leave. Rows with no person are all kept, as skipped; `lane`
     spreads them over tasks, and is 0 for every other row.
     """
     cell = ", ".join(["person", "lane", *groups])
-    by_value = "place DESC, event" if "event" in rows.columns else "place DESC"  # Skipped rows come last.
+    # Skipped rows come last. Rows that tie in this order are the same to the sketch.
+    by_value = ", ".join(["place DESC", *(name for name in ("event", "entry") if name in rows.columns)])
     window = f"OVER (PARTITION BY {cell} ORDER BY {by_value} ROWS BETWEEN UNBOUNDED PRECEDING AND"
     draw = f"xxhash64({cell})"
     if is_text(rows.schema["person"].dataType):

@@ -9,12 +9,14 @@ from pyspark.sql import functions as F
 
 from dpexp_spark.base.frames import from_arrow
 from dpexp_spark.counting import values
-from dpexp_spark.counting.columns import Source
+from dpexp_spark.counting.columns import Source, is_text
+from dpexp_spark.counting.flags import event_sql
 from dpexp_spark.counting.grid import Binning
 from dpexp_spark.counting.keys import key_of, number_keys
+from dpexp_spark.counting.numbers import number_sql
 from dpexp_spark.counting.people import bound_people, person_sql
 from dpexp_spark.counting.quiet import collect_quietly
-from dpexp_spark.counting.sketch import EVENTS, PEOPLE, POSITION, ROWS, SKIPPED, Sketch
+from dpexp_spark.counting.sketch import EVENT_POSITION, EVENTS, PEOPLE, POSITION, ROWS, SKIPPED, Sketch
 
 _LANES = 1024
 _MANY_KEYS = 2000
@@ -31,6 +33,7 @@ class Scan:
     binning: Binning
     max_rows_per_unit: int
     max_groups_per_unit: int
+    entry: Source | None = None
 
     @property
     def selects_keys(self) -> bool:
@@ -50,8 +53,9 @@ class Scan:
     def _inputs(self) -> list[tuple[str, Source, str]]:
         """(our name, the user's column, SQL that cleans it)."""
         cleaners = (
-            ("x", self.value, values.number_sql),
-            ("event", self.event, values.event_sql),
+            ("x", self.value, number_sql),
+            ("event", self.event, event_sql),
+            ("entry", self.entry, number_sql),
             ("person", self.person, person_sql),
         )
         return [(name, source, clean(source, name)) for name, source, clean in cleaners if source]
@@ -61,7 +65,7 @@ class Scan:
         self._inputs()
 
     def _placed_rows(self) -> DataFrame:
-        """(keys, place), with `event` if censored, and `person` and `lane` if people are bounded."""
+        """(keys, place), with `event` and `entry` if given, and `person` and `lane` if people are bounded."""
         keys, inputs = self._key_names, self._inputs()
         picked = [
             key_of(group, public=not self.selects_keys).alias(name)
@@ -74,6 +78,10 @@ class Scan:
         others = [name for name, _, _ in inputs[1:]]
         for name in others:
             place = f"IF({name} IS NULL, {SKIPPED}D, {place})"
+        if self.entry:
+            # A row must have been under watch for some time, or from the start. NaN is above every number.
+            place = f"IF(entry = 0D OR entry > 0D AND entry < x, {place}, {SKIPPED}D)"
+            others[others.index("entry")] = f"{values.place_sql('entry', self.binning)} AS entry"
         if self.person:
             others.append(f"IF(person IS NULL, pmod(hash(x), {_LANES}), 0) AS lane")
         return rows.selectExpr(*keys, *others, f"{place} AS place")
@@ -96,7 +104,9 @@ class Scan:
         terms = {POSITION: values.position_sql("(place - bin)", self.binning)}
         if self.event:
             terms[EVENTS] = "coalesce(event, 0)"
-        if self.selects_keys:
+            if self.binning.places_events:
+                terms[EVENT_POSITION] = f"{terms[EVENTS]} * {terms[POSITION]}"
+        if self.selects_keys or self.person:
             terms[PEOPLE] = "CAST(first AS INT)" if self.person else "1"
         return terms
 
@@ -110,9 +120,12 @@ class Scan:
         rows, groups = self._placed_rows(), self._key_names
         if self.person:
             rows, groups = self._bounded(rows)
-        terms = self._terms()
+        terms, sides = self._terms(), ["entering"] if self.entry else []
+        if self.entry:
+            rows = _with_entries(rows)
         rows = rows.selectExpr("*", "floor(place) AS bin").selectExpr(
             *groups,
+            *sides,
             "shiftright(bin, 1) AS slot" if self._pairs_bins else "bin AS slot",
             "bin & 1L AS odd",
             *(f"{sql} AS term{i}" for i, sql in terms.items()),
@@ -120,13 +133,13 @@ class Scan:
         totals = [f"count(1) AS total{ROWS}", *(f"sum(term{i}) AS total{i}" for i in terms)]
         if self._pairs_bins:
             totals += [f"sum(odd) AS upper{ROWS}", *(f"sum(term{i} * odd) AS upper{i}" for i in terms)]
-        cells = rows.groupBy(*groups, "slot").agg(*map(F.expr, totals))
+        cells = rows.groupBy(*groups, *sides, "slot").agg(*map(F.expr, totals))
 
         if self.keys is not None and not self.person:
             return self._numbered(cells)
         if self.selects_keys:
             for name, group in zip(groups, self.groups, strict=True):
-                if values.is_text(group.type):
+                if is_text(group.type):
                     cells = cells.withColumn(name, F.col(name).cast("binary"))
         return cells
 
@@ -157,7 +170,7 @@ class Scan:
             groups = np.zeros(cells.num_rows, np.int64) if keys is None else column("number")
 
         width = 2 if self._pairs_bins else 1
-        totals = np.zeros((width, cells.num_rows, 4), np.int64)
+        totals = np.zeros((width, cells.num_rows, max(PEOPLE, *self._terms()) + 1), np.int64)
         for i in (ROWS, *self._terms()):
             if self._pairs_bins:
                 totals[1, :, i] = column(f"upper{i}")
@@ -166,4 +179,16 @@ class Scan:
         filled = (totals[:, :, ROWS] > 0) & (bins != values.OUTSIDE)
         groups = np.broadcast_to(groups, bins.shape)
         size = 1 if keys is None else keys.num_rows
-        return Sketch(self.binning.grid, size, groups[filled], bins[filled], totals[filled]), keys
+        grid, entries = self.binning.grid, None
+        if self.entry:
+            entering = filled & (column("entering") == 1)
+            entries = Sketch(grid, size, groups[entering], bins[entering], totals[entering])
+            filled &= ~entering
+        return Sketch(grid, size, groups[filled], bins[filled], totals[filled], entries), keys
+
+
+def _with_entries(rows: DataFrame) -> DataFrame:
+    """Each usable row twice: as it was, and with `entering` = 1 at the place of its entry."""
+    others = [name for name in rows.columns if name not in ("place", "entry")]
+    both = rows.selectExpr(*others, "place AS exit", "stack(2, 0, place, 1, entry) AS (entering, place)")
+    return both.where(f"entering = 0 OR exit > {SKIPPED}D").drop("exit")

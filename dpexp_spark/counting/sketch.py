@@ -17,18 +17,25 @@ _STRIDE = 1 << 23
 _TOP = SKIPPED + _STRIDE - 1
 
 # The columns of `totals`. POSITION sums each row's place in its bin, from 0 to UNIT. PEOPLE counts each
-# person once in each group where they have a usable row.
-ROWS, POSITION, EVENTS, PEOPLE = range(4)
+# person once in each group where they have a usable row. EVENT_POSITION, the events' part of POSITION, is
+# there only where the binning asks for it.
+ROWS, POSITION, EVENTS, PEOPLE, EVENT_POSITION = range(5)
 
 
 class Sketch:
-    """Sparse totals per (group, bin), for groups numbered from 0 to size - 1."""
+    """Sparse totals per (group, bin), for groups numbered from 0 to size - 1.
 
-    def __init__(self, grid: Grid, size: int, groups: Ints, bins: Ints, totals: Ints) -> None:
+    With late entry, `entries` holds each usable row a second time, where it came under watch.
+    """
+
+    def __init__(
+        self, grid: Grid, size: int, groups: Ints, bins: Ints, totals: Ints, entries: "Sketch | None" = None
+    ) -> None:
         keys = groups * _STRIDE + (bins - SKIPPED)
         order = np.argsort(keys, kind="stable")
         self.grid = grid
         self.size = size
+        self.entries = entries
         self._keys = keys[order]
         self._totals = totals[order]
         self._running = {ROWS: _running_sum(self._totals[:, ROWS])}
@@ -104,7 +111,8 @@ class Sketch:
         groups, bins = self._cells()
         kept = chosen[groups]
         numbers = np.cumsum(chosen) - 1
-        return Sketch(self.grid, int(chosen.sum()), numbers[groups[kept]], bins[kept], self._totals[kept])
+        size, entries = int(chosen.sum()), self.entries and self.entries.keep(chosen)
+        return Sketch(self.grid, size, numbers[groups[kept]], bins[kept], self._totals[kept], entries)
 
     def log_tail(self, edges: Ints) -> "Sketch":
         """The sketch of ln(x / t) over the rows with x >= t. Positions must be on the log scale."""
