@@ -118,6 +118,11 @@ class Kind(ABC, Generic[Learnt]):
         return {name: getattr(self, name) for name in named if getattr(self, name) is not None}
 
     @property
+    def censored(self) -> bool:
+        """Whether some rows may be censored, so that the sketch counts the events apart."""
+        return "event" in self.other_columns
+
+    @property
     def uses_delta(self) -> bool:
         """Whether the learner needs a share of delta, beside the selection of keys."""
         return False
