@@ -1,6 +1,7 @@
 import datetime
 import math
 import secrets
+from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
 
@@ -47,4 +48,24 @@ def release(ledger, release_id, epsilon="1", delta="0", compute=draw, privacy_un
         delta=Fraction(delta),
         privacy_unit=privacy_unit,
         compute=compute,
+    )
+
+
+def nested_types():
+    """Three rows of nested columns and of the rarer kinds of key. The last row is all null."""
+    numbers = pa.map_(pa.string(), pa.float64())
+    candidate = pa.struct({"family": pa.string(), "parameters": numbers, "score": pa.float64()})
+    moments = [datetime.datetime(2025, 1, 31, 23, 59, 59, 123456), datetime.datetime(1969, 12, 31), None]
+    candidates = [{"family": "weibull", "parameters": [("shape", 1.5)], "score": -math.inf}, None]
+    return pa.table(
+        {
+            "zoned": pa.array(moments, pa.timestamp("us", "UTC")),
+            "naive": pa.array(moments, pa.timestamp("us")),
+            "price": pa.array(
+                [Decimal("12345678901234567890.10"), Decimal("-0.50"), None], pa.decimal128(22, 2)
+            ),
+            "ratio": [math.nan, -1.5, None],
+            "parameters": pa.array([[("a", math.nan), ("b", None), ("c", math.inf)], [], None], numbers),
+            "candidates": pa.array([candidates, [{"family": "empirical"}], None], pa.list_(candidate)),
+        }
     )

@@ -14,7 +14,7 @@ from pyspark.sql import SparkSession
 from dpexp_spark.base.frames import from_arrow
 from dpexp_spark.errors import ArgumentError
 from dpexp_spark.inputs.files import error_class, is_spark_error, literal, shown
-from dpexp_spark.release.output.formats import csv_cells, serialise
+from dpexp_spark.release.output.formats import csv_cells, json_cells, serialise
 
 
 class Destination(Protocol):
@@ -129,8 +129,10 @@ class SparkFolder:
                 options = {"header": "true", "escape": '"', "quoteAll": "true"}
                 options |= {f"ignore{end}WhiteSpace": "false" for end in ("Leading", "Trailing")}
                 self._save(csv_cells(table), "csv", written[-1], **options)
+            elif self._format == "json":
+                self._save(json_cells(table), "json", written[-1], ignoreNullFields="false")
             else:
-                self._save(table, self._format, written[-1], ignoreNullFields="false")
+                self._save(table, self._format, written[-1])
         for name, text in (("report", report), ("manifest", manifest)):
             written.append(f"{self._notes}/{name}")
             self._save(pa.table({"text": [text.rstrip("\n")]}), "text", written[-1])

@@ -66,7 +66,9 @@ class Table:
 
     def _check_types(self, target: str, schemas: Mapping[str, pa.Schema]) -> None:
         spark = self._spark()
-        owners = {owner: from_arrow_schema(schema) for owner, schema in schemas.items()}
+        owners = {
+            owner: from_arrow_schema(schema, prefer_timestamp_ntz=True) for owner, schema in schemas.items()
+        }
         if spark.catalog.tableExists(target):
             owners = {target: spark.table(target).schema, **owners}
         seen: dict[str, tuple[str, str]] = {}
