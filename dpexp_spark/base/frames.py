@@ -7,6 +7,8 @@ import pyspark
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
+from dpexp_spark.base.nested import unnest
+
 
 def to_arrow(df: DataFrame) -> pa.Table:
     """Run `df` once and bring it to the driver."""
@@ -25,7 +27,7 @@ def to_arrow(df: DataFrame) -> pa.Table:
 
 def from_arrow(spark: SparkSession, table: pa.Table) -> DataFrame:
     """A DataFrame of finished values, in the table's order."""
-    schema = from_arrow_schema(table.schema)
+    schema = from_arrow_schema(table.schema, prefer_timestamp_ntz=True)
     if int(pyspark.__version__.split(".")[0]) >= 4 and table.num_rows:
         return spark.createDataFrame(table.combine_chunks(), schema)
-    return spark.createDataFrame(list(zip(*(c.to_pylist() for c in table.columns), strict=True)), schema)
+    return spark.createDataFrame(list(zip(*map(unnest, table.columns), strict=True)), schema)

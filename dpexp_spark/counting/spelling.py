@@ -1,0 +1,51 @@
+"""Text that means the same, spelt the same: ids, keys and flags. Each result depends on its row alone."""
+
+import re
+
+from pyspark.sql import Column
+from pyspark.sql import functions as F
+
+from dpexp_spark.counting.columns import Source, is_text
+
+_BLANKS = " \t\r\n\u00a0\u2009\u200b\u202f\u3000\ufeff"
+_WHOLE = r"\A(-?[0-9]+)\.0*"
+
+# What R, pandas and databases write for null, in lower case.
+NULLS = ("", "na", "<na>", "nan", "nat", "null", "\\n")
+
+
+def trimmed(text: Column) -> Column:
+    return F.btrim(text.cast("string"), F.lit(_BLANKS))  # The cast drops any collation.
+
+
+def loose(text: Column) -> Column:
+    """Without case, outer spaces, and the .0 of a whole number."""
+    return F.regexp_replace(F.lower(trimmed(text)), _WHOLE + r"\z", "$1")
+
+
+def loose_text(text: str) -> str:
+    """`loose`, for an argument."""
+    return re.sub(_WHOLE + r"\Z", r"\1", text.strip(_BLANKS).lower())
+
+
+def as_double(source: Source) -> Column:
+    """A numeric column, or the plain numbers in a text column."""
+    if not is_text(source.type):
+        return source.column.cast("double")
+    text = trimmed(source.column)
+    plain = r"\A[+-]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]{1,3})?\z"
+    return F.when(text.rlike(plain), text.cast("double"))
+
+
+def one_id(text: Column) -> Column:
+    """Without outer spaces, and with one spelling for a number: 12, 012, 12.0 and 1.2e+01 are all 12.
+
+    Digits never pass through a double, which would merge long ids that are close.
+    """
+    text = trimmed(text)
+    scientific = text.rlike(r"\A[+-]?[0-9](?:\.[0-9]{1,20})?[eE]\+?[01]?[0-9]\z")
+    written_out = F.when(scientific, text.cast("decimal(38, 16)").cast("string")).otherwise(text)
+    number = r"\A(?:\+|(-))?(?:0(?=[0-9]))*+([0-9]++)(?:\.0*+|(\.[0-9]*[1-9])0*+)?\z"
+    return F.when(text.rlike(r"\A(?:[1-9][0-9]*+\z|[^-+0-9])"), text).otherwise(
+        F.regexp_replace(written_out, number, "$1$2$3")
+    )

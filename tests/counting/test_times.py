@@ -1,0 +1,140 @@
+"""Dates, timestamps and their text, in a session whose time zone must not matter."""
+
+from datetime import date, datetime, timedelta, timezone
+
+import numpy as np
+import pytest
+
+import dpexp_spark as dx
+from dpexp_spark.base.frames import to_arrow
+from dpexp_spark.counting.columns import resolve
+from dpexp_spark.counting.times import Calendar, day_of, instant
+from tests.tables import table
+
+UTC, PARIS = Calendar(), Calendar(time_zone="Europe/Paris")
+DAY, TIME = datetime(2025, 3, 4), datetime(2025, 3, 4, 15, 6, 7)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def far_away(spark):
+    wanted = {"spark.sql.session.timeZone": "America/Los_Angeles", "spark.sql.ansi.enabled": "true"}
+    before = {name: spark.conf.get(name) for name in wanted}
+    for name, value in wanted.items():
+        spark.conf.set(name, value)
+    yield
+    for name, value in before.items():
+        spark.conf.set(name, value)
+
+
+def read(df, *columns):
+    """Each (name, calendar) as naive UTC datetimes."""
+    picked = [
+        instant(resolve(df, name, "-"), calendar).alias(f"_{i}") for i, (name, calendar) in enumerate(columns)
+    ]
+    return [
+        [
+            None if micros is None else datetime(1970, 1, 1) + timedelta(microseconds=micros)
+            for micros in found
+        ]
+        for found in to_arrow(df.select(*picked)).to_pydict().values()
+    ]
+
+
+def test_text_with_one_reading(spark):
+    cases = {
+        DAY: "2025-03-04| 2025-3-4\t|2025/03/04|2025.03.04|20250304|4 Mar 2025|04-MAR-25|04MAR2025"
+        "|March 4th, 2025|Tuesday, March 4, 2025|2025-Mar-04|2025-03-04 12:00 AM",
+        TIME: "2025-03-04 15:06:07|2025-03-04T15:06:07.000000000|2025-03-04T15:06:07Z"
+        "|2025-03-04T16:06:07+01:00|2025-03-04 10:06:07-05|2025-03-04 15:06:07 UTC"
+        "|2025-03-04 20:36:07 +0530 IST|20250304T150607Z|20250304150607|Mar 4, 2025, 3:06:07\u202fPM"
+        "|Tue, 04 Mar 2025 15:06:07 GMT|04/Mar/2025:08:06:07 -0700|04MAR2025:15:06:07"
+        "|Tue Mar  4 15:06:07 UTC 2025|2025-03-04 15:06:07,000|2025/3/4 03:06:07 p.m."
+        "|Tue Mar 04 2025 16:06:07 GMT+0100 (Central European Time)|2025-03-04T16:06:07+01:00[Europe/Paris]",
+        datetime(2025, 3, 4, 12, 30): "2025-03-04 12:30|2025-03-04 12:30 pm",
+        datetime(9999, 12, 31): "9999-12-31|99991231",
+        datetime(1500, 2, 28): "1500-02-28",
+        None: "|soon|today|now|2025|2025-03|15:06:07|T15:06|03/04/2025|13/04/2025|4.3.2025"
+        "|0000-00-00|2025-03-04 25:00:00|2025-03-04 15:06:07 EST|2025-03-04 15:06:07+99:00|2025-03-04 on"
+        f"|2025-02-30|2025-13-01|1741100767|4 Marx 2025|２０２５-03-04|{'9' * 5000}",
+    }
+    wanted = {text: moment for moment, texts in cases.items() for text in texts.split("|")} | {None: None}
+    (found,) = read(table(spark, "t string", list(wanted)), ("t", UTC))
+    assert dict(zip(wanted, found, strict=True)) == wanted
+
+
+@pytest.mark.parametrize(
+    ("given", "patterns"),
+    [
+        ("dd/MM/yyyy HH:mm", ["%d/%m/%Y %H:%M:%S", "%d.%m.%y %H:%M:%S", "%Y-%m-%dT%H:%M:%S"]),
+        ("%m%d%Y", ["%m/%d/%Y %I:%M:%S %p", "%m%d%Y %H%M%S", "%a, %d %B %Y %I:%M:%S%p"]),
+    ],
+)
+def test_what_strftime_writes_is_read_back(spark, given, patterns):
+    moments = [
+        datetime(1970, 1, 1) + timedelta(seconds=int(s))
+        for s in np.random.default_rng(0).integers(0, 3e9, 300)
+    ]
+    texts = [moment.strftime(pattern) for pattern in patterns for moment in moments]
+    assert read(table(spark, "t string", texts), ("t", Calendar(given))) == [moments * len(patterns)]
+
+
+def test_scrambled_text_never_raises(spark):
+    pieces = [
+        *"0123456789-/:.,+ TZ~$\\",
+        "2025",
+        "12",
+        "31",
+        "Mar",
+        "pm",
+        "UTC",
+        "2025-03-04",
+        " 10:00",
+        "\0",
+    ]
+    rng = np.random.default_rng(1)
+    texts = ["".join(rng.choice(pieces, rng.integers(1, 9))) for _ in range(5000)]
+    found = read(table(spark, "t string", texts), ("t", Calendar("dmy", "Europe/Paris")))
+    assert 0 < sum(moment is not None for moment in found[0]) < 1000
+
+
+def test_every_type_follows_one_rule_of_zones(spark):
+    df = spark.range(1).selectExpr(
+        "DATE '2025-03-04' AS day",
+        "TIMESTAMP_NTZ '2025-03-09 02:30:00.25' AS wall",  # An hour that Los Angeles leaves out.
+        "'2025-03-09 02:30:00.25' AS text",
+        "'Mar 4, 2025' AS words",
+        "TIMESTAMP '2025-03-04 15:06:07Z' AS fixed",
+        "1741100767000 AS count",
+        "4032025 AS digits",
+    )
+    wall, hour = datetime(2025, 3, 9, 2, 30, 0, 250_000), timedelta(hours=1)
+    names = ["day", "wall", "text", "words", "fixed"]
+    numbers = [("count", Calendar("epoch_ms")), ("digits", Calendar("ddMMyyyy"))]
+    found = read(df, *((name, calendar) for calendar in (UTC, PARIS) for name in names), *numbers)
+    local = [DAY, wall, wall, DAY]
+    assert [moment for (moment,) in found] == [*local, TIME, *(m - hour for m in local), TIME, TIME, DAY]
+    assert PARIS.micros(TIME + hour) == UTC.micros(TIME) == PARIS.micros(TIME.replace(tzinfo=timezone.utc))
+
+    tokyo = Calendar(time_zone="Asia/Tokyo")
+    df = df.selectExpr("day", "fixed", "20250304 AS number")
+    days = df.select(*(day_of(resolve(df, name, "-"), tokyo).alias(name) for name in df.columns))
+    assert tuple(days.first()) == (date(2025, 3, 4), date(2025, 3, 5), date(2025, 3, 4))
+
+
+def test_the_farthest_times_can_be_subtracted(spark):
+    df = spark.range(3).selectExpr(
+        "timestamp_micros(CASE id WHEN 0 THEN 9223372036854775807 WHEN 1 THEN -9223372036854775807 END) AS a",
+        "date_from_unix_date(CASE id WHEN 0 THEN -2147483648 WHEN 1 THEN 2147483647 END) AS b",
+        "CASE id WHEN 0 THEN -1e300 WHEN 1 THEN 1e300 ELSE double('nan') END AS c",
+    )
+    a, b, c = (instant(resolve(df, name, "-"), Calendar("epoch_s", "Europe/Paris")) for name in "abc")
+    signs = [[x and np.sign(x) for x in row] for row in df.select(a - b, a - c).collect()]
+    assert signs == [[1, 1], [-1, -1], [None, None]]
+
+
+@pytest.mark.parametrize(
+    "given", [{"format": "dayfirst"}, {"format": 5}, {"time_zone": "EST"}, {"time_zone": "A/b"}]
+)
+def test_refused(given):
+    with pytest.raises(dx.ArgumentError, match=r"must (show the order|be 'UTC')"):
+        Calendar(**given)
