@@ -13,6 +13,7 @@ from scipy import special
 from dpexp_spark.base.arrays import Floats, Ints, Mask
 from dpexp_spark.inference.estimates import OK, OUT_OF_RANGE, TOO_FEW_ROWS, Estimates, Sizes, labelled
 from dpexp_spark.inference.intervals import half_width, is_informative
+from dpexp_spark.inference.rounding import Rounding
 
 FLUKE = 1e-7  # The largest chance allowed that an estimate is noise alone.
 CERTAIN = math.log(0.5 / FLUKE)  # The noise scales that a number needs, where nothing else vouches for it.
@@ -90,21 +91,35 @@ def variances(reach: Floats, rows: Floats, scale: Floats) -> tuple[Floats, Float
     return sampling / slope**2, noise / slope**2
 
 
-def inverted_rate(sums: ClippedSum, confidence: float, clear: float = CLEAR) -> Estimates:
+def inverted_rate(
+    sums: ClippedSum, confidence: float, clear: float = CLEAR, rounding: Rounding | None = None
+) -> Estimates:
     fill = sums.filled / sums.rows
     reach = reach_of(fill)
     _, noise = variances(reach, sums.rows, sums.scale)
     noise = noise + sums.has_zeros * 2 * (fill * sums.scale / sums.rows / _slope(reach)) ** 2
+    if rounding:
+        rate = rounding.rate_of(sums.mean, sums.clip)
+        slope = (sums.mean - rounding.clipped_mean(rate * 1.001, sums.clip)) / sums.clip / 0.001
+        sampling = variances(rate * sums.clip, sums.rows, sums.scale)[0] * rounding.variance(rate)
+        return _estimates(sums, rate, sampling, noise * (_slope(reach) / slope) ** 2, confidence, clear)
     # Zeros beyond what the model expects make the mean less certain, so they enter as a mixture.
     square = _mean_square(reach_of(sums.filled / sums.positives)) * sums.positives / sums.rows
     sampling = (square - fill**2) / sums.rows / _slope(reach) ** 2
     return _estimates(sums, reach / sums.clip, sampling, noise, confidence, clear)
 
 
-def censored_rate(sums: ClippedSum, events: Floats, event_scale: Floats, confidence: float) -> Estimates:
+def censored_rate(
+    sums: ClippedSum, events: Floats, event_scale: Floats, confidence: float, rounding: Rounding | None = None
+) -> Estimates:
     """Events before R over time at risk before R: the MLE for data censored once more, at R."""
     noise = 2 * (event_scale / events) ** 2 + 2 * (sums.scale / sums.filled) ** 2
-    estimates = _estimates(sums, events / (sums.filled * sums.clip), 1 / events, noise, confidence)
+    at_risk = sums.filled * sums.clip
+    if rounding:
+        # Rows leave at some rate, for either cause. That rate says where in its step a row is likely to end.
+        leaving, until = rounding.rate_of(sums.mean, sums.clip), rounding.before(sums.clip)
+        at_risk = sums.rows * until * mean_fill(leaving * until)
+    estimates = _estimates(sums, events / at_risk, 1 / events, noise, confidence)
     return estimates.failing(events < CERTAIN * event_scale, TOO_FEW_ROWS)
 
 

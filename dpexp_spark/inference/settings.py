@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from dpexp_spark.inference.rounding import Rounding
+
 METHODS = ("auto", "quantile", "mle", "best_of_both")
 WIDE_RANGE = (1e-30, 1e30)
 MAX_PER_UNIT = 1_000_000
@@ -19,4 +21,4 @@ class RateSettings:
     keeps_range: bool  # Whether the range still binds a rate whose bounds were found privately.
     confidence: float
     check_fit: bool
-    rounded_to: float | None
+    rounding: Rounding | None

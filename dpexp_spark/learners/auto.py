@@ -11,7 +11,7 @@ from dpexp_spark.counting.sketch import Sketch
 from dpexp_spark.inference import splits
 from dpexp_spark.inference.clipping import FLUKE, ClippedSum, censored_rate, inverted_rate
 from dpexp_spark.inference.estimates import OK, OUT_OF_RANGE, TOO_FEW_ROWS, Estimates
-from dpexp_spark.inference.rounding import allow_for_rounding
+from dpexp_spark.inference.rounding import Tail, unrounded_tail
 from dpexp_spark.inference.settings import RateSettings
 from dpexp_spark.learners.check import check_fit
 from dpexp_spark.learners.locate import locate
@@ -29,10 +29,10 @@ def learn_auto(
     settings: RateSettings,
     *,
     censored: bool = False,
-    tail_from: Floats | None = None,
+    tail: Tail | None = None,
     size: Size | None = None,
 ) -> Estimates:
-    """Spends all that is left. `tail_from` says that the sketch holds ln(x / tail_from), for Pareto fits.
+    """Spends all that is left. `tail` is given for Pareto fits.
 
     `size` is a noisy count of the positive rows, where the caller has already paid for one.
     """
@@ -52,11 +52,12 @@ def learn_auto(
     for_events = budget.spend("events", _EVENT_SHARE * censored)
     clip = sketch.grid.nearest(mean * splits.best_reach(rows, budget.row_epsilon))
     sums = clipped_sum(sketch, budget.spend("clipped sum", 1), clip)
+    rounding = settings.rounding if tail is None else None
     if censored:
         events = count_events(sketch, for_events, clip)
-        estimates = censored_rate(sums, events.values[:, 0], events.scale, settings.confidence)
+        estimates = censored_rate(sums, events.values[:, 0], events.scale, settings.confidence, rounding)
     else:
-        estimates = inverted_rate(sums, settings.confidence)
+        estimates = inverted_rate(sums, settings.confidence, rounding=rounding)
 
     # Without a search the clip is arbitrary. Such groups still release the sum, for its sharper counts.
     all_zero = (estimates.status == OUT_OF_RANGE) & sums.has_zeros
@@ -64,11 +65,11 @@ def learn_auto(
     at_end = (rung <= ends[0]) | (rung >= ends[1] - 1)
     fluke = _fluke_chance(sums, for_scale, at_end, cells=int(ends[1] - ends[0]))
     estimates = replace(estimates, status=status).failing(fluke > FLUKE, TOO_FEW_ROWS)
-    if settings.rounded_to:
-        estimates = allow_for_rounding(estimates, settings.rounded_to, tail_from)
+    if settings.rounding and tail is not None:
+        estimates = unrounded_tail(estimates, settings.rounding, tail)
     estimates = estimates.within(settings.rate_range)
     centre = np.where(estimates.status == OK, sums.mean, 1)
-    return check_fit(sketch, for_check, estimates, centre, censored, tail_from, settings.rounded_to)
+    return check_fit(sketch, for_check, estimates, centre, censored, tail, settings.rounding)
 
 
 def _fluke_chance(sums: ClippedSum, for_scale: Floats, at_end: Mask, cells: int) -> Floats:

@@ -8,7 +8,7 @@ from dpexp_spark.base.arrays import Floats
 from dpexp_spark.counting.sketch import Sketch
 from dpexp_spark.inference import goodness
 from dpexp_spark.inference.estimates import POOR_FIT, Check, Estimates
-from dpexp_spark.inference.rounding import before_rounding
+from dpexp_spark.inference.rounding import Rounding, Tail
 from dpexp_spark.mechanisms.budget import Charge
 from dpexp_spark.mechanisms.counts import count_cells
 
@@ -22,18 +22,18 @@ def check_fit(
     estimates: Estimates,
     mean: Floats,
     censored: bool,
-    tail_from: Floats | None,
-    rounded_to: float | None,
+    tail: Tail | None,
+    rounding: Rounding | None,
 ) -> Estimates:
     grid = sketch.grid
     indexes = grid.nearest(mean[:, None] * _MULTIPLES)
     cells = count_cells(sketch, charge, indexes, by_event=censored)
     noisy = (goodness.from_life_table if censored else goodness.from_histogram)(cells.values, cells.scale)
 
-    edges = grid.edge(indexes) if tail_from is None else tail_from[:, None] * np.exp(grid.edge(indexes))
-    if rounded_to:
-        edges = before_rounding(edges, rounded_to)
-    times = edges if tail_from is None else np.log(edges / tail_from[:, None])
+    edges = grid.edge(indexes) if tail is None else tail.threshold[:, None] * np.exp(grid.edge(indexes))
+    if rounding:
+        edges = rounding.before(edges)
+    times = edges if tail is None else np.log(edges / tail.start(rounding)[:, None])
     checked = np.isfinite(cells.scale) & estimates.found
     # Coarse bins or rounding can merge edges; the first of each run stands for all.
     usable = checked[:, None] & np.isfinite(times) & (times > 0) & (np.diff(edges, axis=1, prepend=0) > 0)

@@ -13,6 +13,7 @@ from dpexp_spark.base.arrays import Floats, Ints
 from dpexp_spark.counting.grid import MAX_PER_OCTAVE, Ladder, LogGrid
 from dpexp_spark.counting.sketch import Sketch
 from dpexp_spark.inference.estimates import OK, OUT_OF_RANGE, TOO_FEW_ROWS, Check, Estimates
+from dpexp_spark.inference.rounding import Tail
 from dpexp_spark.inference.settings import RateSettings
 from dpexp_spark.learners.any_quantile import quantile_edge
 from dpexp_spark.learners.auto import learn_auto
@@ -59,7 +60,7 @@ def learn_pareto(
     if settings.method == "auto":
         none = np.zeros(sketch.size)
         estimates = learn_auto(
-            tail, budget, settings, tail_from=threshold, size=Size(in_tail, none, none, counts.scale)
+            tail, budget, settings, tail=Tail(threshold, True), size=Size(in_tail, none, none, counts.scale)
         )
     else:
         estimates = learn_by_paper(tail, budget, settings)

@@ -8,6 +8,7 @@ import numpy as np
 from dpexp_spark.counting.grid import LogGrid
 from dpexp_spark.counting.sketch import Sketch
 from dpexp_spark.inference.estimates import Estimates
+from dpexp_spark.inference.rounding import Tail
 from dpexp_spark.inference.settings import RateSettings
 from dpexp_spark.learners.auto import learn_auto
 from dpexp_spark.learners.best_of_both import COARSE_ALPHA
@@ -34,7 +35,8 @@ def learn_rate(
 ) -> Estimates:
     tail_from = np.full(sketch.size, minimum) if minimum else None
     if settings.method == "auto":
-        estimates = learn_auto(sketch, budget, settings, censored=censored, tail_from=tail_from)
+        tail = None if tail_from is None else Tail(tail_from)
+        estimates = learn_auto(sketch, budget, settings, censored=censored, tail=tail)
     else:
         estimates = learn_by_paper(sketch, budget, settings)
     return replace(estimates, minimum=tail_from)

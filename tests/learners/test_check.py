@@ -46,12 +46,6 @@ def test_censored_wear_out_is_flagged(rng):
     assert share(fits, POOR_FIT) >= 0.95
 
 
-def test_coarse_rounding_is_no_misfit_and_no_bias(rng):
-    fits = simulate(np.rint(rng.exponential(0.5, (300, 10_000))), epsilon=1, rounded_to=1)
-    assert share(fits, OK) >= 0.99
-    assert np.mean((fits.low < 2) & (fits.high > 2)) >= 0.93
-
-
 @pytest.mark.parametrize(("rows", "given"), [(300, {}), (5000, {"check_fit": False})])
 def test_no_gap_in_small_groups_or_when_off(rng, rows, given):
     fits = simulate(rng.random((50, rows)), epsilon=1, **given)

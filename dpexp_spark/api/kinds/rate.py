@@ -71,7 +71,7 @@ class RateFit(ModelFit[Estimates]):
             keeps_range=keeps_range,
             confidence=self.confidence,
             check_fit=self.check_fit,
-            rounded_to=self.rounded_to,
+            rounding=self.steps,
         )
 
     def fit_columns(self, estimates: Estimates, parameter: str) -> dict[str, pa.Array]:
