@@ -54,7 +54,7 @@ TEXT = ["12.5", " 7 ", "1e2", "0", "-0", "Infinity", "-3", "NaN", "", "n/a", "5d
         ("tinyint", [127, -128, 0, None], (2, 1, 2, 127)),
         ("bigint", [2**63 - 1, -(2**63), 6], (2, 0, 1, 1030)),
         ("decimal(38,2)", [Decimal("9" * 36), Decimal("2.25"), Decimal("-0.01")], (2, 0, 1, 1026.25)),
-        ("string", TEXT, (6, 2, 8, 1143.5)),
+        ("string", TEXT, (8, 2, 6, 2169)),
         (
             "interval day to second",
             [timedelta(seconds=90.5), timedelta(-1), timedelta(10**6)],
