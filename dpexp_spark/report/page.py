@@ -13,11 +13,12 @@ from string import Template
 from dpexp_spark._version import __version__
 from dpexp_spark.inference.outcome import Outcome
 from dpexp_spark.inference.rows import Result, read_result
+from dpexp_spark.ledger.standing import Amount, Standing
 from dpexp_spark.report import figures as report_figures
 from dpexp_spark.report import tables as report_tables
-from dpexp_spark.report.style import number_text, status_text
+from dpexp_spark.report.budget import Guarantee, cost_text
+from dpexp_spark.report.style import status_text
 
-_WEAK_EPSILON = 10
 _FAMILIES = {
     "exponential": "An exponential fit. The rate is per unit of the column, and the mean is 1 / rate.",
     "pareto": "A Pareto fit to the values at or above the minimum. A smaller shape is a heavier tail.",
@@ -34,36 +35,25 @@ def render_report(
     *,
     title: str,
     privacy_unit: str | None = None,
-    remaining: tuple[float, float] | None = None,
+    remaining: Standing | Amount | None = None,
+    from_rows: bool = False,
 ) -> str:
     """The page for the named fits. Write it as UTF-8.
 
-    `remaining` is the (epsilon, delta) left in the ledger, or None where no ledger was used.
+    `remaining` is what the ledger has left, or None where no ledger was used. `from_rows` says that the
+    outcomes were rebuilt from result rows, and so have no stages.
     """
     epsilon = math.fsum(outcome.epsilon for outcome in fits.values())
     delta = math.fsum(outcome.delta for outcome in fits.values())
+    guarantee = Guarantee(epsilon, delta, privacy_unit, remaining, from_rows)
     body = [
-        _cards(epsilon, delta, privacy_unit, remaining),
+        guarantee.cards(),
         _contents(list(fits)),
-        *(_fit_section(i, name, outcome) for i, (name, outcome) in enumerate(fits.items())),
-        _guarantee(epsilon, delta, privacy_unit, remaining),
+        *(_fit_section(i, name, outcome, from_rows) for i, (name, outcome) in enumerate(fits.items())),
+        guarantee.section(),
     ]
     page = Template(resources.files("dpexp_spark.report").joinpath("page.html").read_text("utf-8"))
     return page.substitute(title=escape(title), body="\n".join(body), version=__version__)
-
-
-def _cost(epsilon: float, delta: float) -> str:
-    return f"ε = {float(epsilon):.10g}" + (f", δ = {float(delta):.6g}" if delta else "")
-
-
-def _cards(epsilon: float, delta: float, unit: str | None, remaining: tuple[float, float] | None) -> str:
-    cards = {
-        "Privacy spent": _cost(epsilon, delta),
-        "Protects": "each row" if unit is None else f"all rows of each {escape(unit)}",
-        "Budget left": "not tracked" if remaining is None else _cost(*remaining),
-    }
-    items = "".join(f"<div><dt>{name}</dt><dd>{text}</dd></div>" for name, text in cards.items())
-    return f'<dl class="cards">{items}</dl>'
 
 
 def _contents(names: list[str]) -> str:
@@ -71,17 +61,14 @@ def _contents(names: list[str]) -> str:
     return f'<nav>{links}<a href="#guarantee">The guarantee</a></nav>' if len(names) > 1 else ""
 
 
-def _fit_section(index: int, name: str, outcome: Outcome) -> str:
+def _fit_section(index: int, name: str, outcome: Outcome, from_rows: bool) -> str:
     fit = read_result(outcome.table)
     parts = [f"<h2>{escape(name)}</h2>", f"<p>{_FAMILIES[fit.family]}</p>", _summary(fit)]
     parts += [f'<p class="warning">{escape(warning)}</p>' for warning in outcome.warnings]
     if fit.groups:
         parts += [report_tables.estimates(fit), _status_notes(fit), report_figures.figures(fit)]
-    parts += [
-        "<h3>Where the ε went</h3>",
-        f"<p>This fit cost {_cost(outcome.epsilon, outcome.delta)} in all.</p>",
-        report_tables.stages(outcome),
-    ]
+    cost = f"<p>This fit cost {cost_text(outcome.epsilon, outcome.delta)} in all.</p>"
+    parts += [cost] if from_rows else ["<h3>Where the ε went</h3>", cost, report_tables.stages(outcome)]
     return f'<section id="fit-{index}">\n' + "\n".join(parts) + "\n</section>"
 
 
@@ -106,34 +93,3 @@ def _status_notes(fit: Result) -> str:
         for status, meaning in _STATUSES.items()
         if status in seen
     )
-
-
-def _guarantee(epsilon: float, delta: float, unit: str | None, remaining: tuple[float, float] | None) -> str:
-    who = "any one row" if unit is None else f"all the rows of any one <code>{escape(unit)}</code>"
-    factor = f"e<sup>{epsilon:.10g}</sup>"
-    if epsilon <= _WEAK_EPSILON:
-        digits = 3 + max(0, -math.floor(math.log10(epsilon))) if epsilon else 3
-        factor += f" ≈ {number_text(math.exp(epsilon), min(digits, 15))}"
-    slack = f", plus a probability of at most δ = {delta:.6g}" if delta else ""
-    parts = [
-        f"<p>The results on this page are differentially private, with {_cost(epsilon, delta)} in all. "
-        f"Adding or removing {who} changes the chance of any outcome by at most a factor of {factor}{slack}. "
-        "That holds whatever else a reader knows. A smaller ε is more private.</p>",
-        "<p>Estimates, row counts and histograms all carry random noise, so a new release gives other "
-        "numbers and spends the budget again. The guarantee does not hide what is true of a whole group, "
-        "and it does not cover what was supplied as public: names, listed group keys and bounds.</p>",
-    ]
-    if epsilon > _WEAK_EPSILON:
-        parts.append(f'<p class="warning">An ε above {_WEAK_EPSILON} promises very little privacy.</p>')
-    if unit is None:
-        parts.append(
-            "<p>Rows are protected, not people: someone with ten rows has only the protection of ten times "
-            "this ε. If people can have several rows, set <code>privacy_unit</code>.</p>"
-        )
-    if remaining is None:
-        parts.append(
-            "<p>No ledger was used. Releases from the same data add up, and none is counted here.</p>"
-        )
-    else:
-        parts.append(f"<p>When this page was made, the ledger had {_cost(*remaining)} left.</p>")
-    return '<section id="guarantee">\n<h2>The guarantee</h2>\n' + "\n".join(parts) + "\n</section>"
