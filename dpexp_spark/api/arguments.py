@@ -64,6 +64,17 @@ def one_of(*options: str) -> Check:
     return lambda name, value: checks.choice(name, value, options)
 
 
+def id_columns(name: str, value: Any) -> str | tuple[str, ...]:
+    names = list(value) if isinstance(value, list | tuple) else [value]
+    if not names or not all(isinstance(part, str) for part in names):
+        raise ArgumentError(
+            f"{name} must be the name of the column that identifies a person, or a list of names, but is "
+            f"{value!r}."
+        )
+    distinct = sorted(set(names))
+    return distinct[0] if len(distinct) == 1 else tuple(distinct)
+
+
 def of_type(wanted: type, description: str) -> Check:
     def check(name: str, value: Any) -> Any:
         if not isinstance(value, wanted):

@@ -3,10 +3,13 @@
 import inspect
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Annotated, Any, Concatenate, ParamSpec, get_args, get_origin
 
 from pyspark.sql import DataFrame
 
+from dpexp_spark.api import frames
+from dpexp_spark.api.cautions import DOUBTFUL_KEYS
 from dpexp_spark.api.charge import run_charged
 from dpexp_spark.api.kinds.kind import Kind
 from dpexp_spark.base.frames import from_arrow
@@ -24,8 +27,11 @@ def public(
             signature.bind(df, *args, **kwargs)
         except TypeError as error:
             raise TypeError(f"{name}() {error}") from None
-        outcome = run_charged(kind(*args, **kwargs), df)
-        for message in outcome.warnings:
+        fit = kind(*args, **kwargs)
+        doubts = (DOUBTFUL_KEYS,) * frames.looks_cut_from(fit.keys, df)
+        fit, df = replace(fit, keys=frames.keys_for(fit.keys, df, fit.group_by)), frames.as_spark(df)
+        outcome = run_charged(fit, df)
+        for message in doubts + outcome.warnings:
             warnings.warn(message, stacklevel=2)
         return from_arrow(df.sparkSession, outcome.table)
 

@@ -1,16 +1,20 @@
 """One fit, from its arguments to its outcome. All checks come first; `run` scans once and spends."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
 
+from dpexp_spark.api import cautions
 from dpexp_spark.api.kinds.kind import Kind
 from dpexp_spark.api.results import skipped_warnings
-from dpexp_spark.counting import keys as group_keys
 from dpexp_spark.counting.columns import Source, is_spark, resolve
+from dpexp_spark.counting.keys import key_type, listed, origin, readable
+from dpexp_spark.counting.rows import Reading
 from dpexp_spark.counting.scan import Scan
+from dpexp_spark.counting.spans import Timeline
 from dpexp_spark.errors import ArgumentError
 from dpexp_spark.inference.outcome import Outcome
 from dpexp_spark.learners.keys import select
@@ -27,43 +31,56 @@ class Request:
         self.kind = kind
         self.epsilon, self.delta = kind.cost
         self._sources = {name: resolve(df, wanted, name) for name, wanted in kind.other_columns.items()}
-        self._scan = _scan(kind, df, self._sources)
-        self.privacy_unit = self._scan.person.label if self._scan.person else None
+        reading, groups = _reading(kind, df, self._sources), _group_columns(kind, df)
+        self.privacy_unit = ", ".join(source.label for source in reading.person) or None
+        self.cautions = tuple(cautions.on_arguments(kind))  # The warnings that need no scan.
+        keys: Any = kind.keys
+        if is_spark(keys, "DataFrame") and origin.doubts(
+            keys, df, groups, reading.value.name, kind.id_columns
+        ):
+            self.cautions += (cautions.DOUBTFUL_KEYS,)
+        self._scan = _scan(kind, df, reading, groups)
 
     @property
     def specification(self) -> dict[str, Any]:
         """Every parameter, as JSON. A ledger tells releases apart by it, so its form must not change."""
         scan = self._scan
         return {
-            "column": scan.value.label,
+            "column": scan.reading.value.label,
             "event": None,
             **{name: source.label for name, source in self._sources.items()},
             **self.kind.as_json(),
             "group_by": [group.label for group in scan.groups],
-            "keys": None if scan.keys is None else group_keys.digest(scan.keys),
+            "keys": None if scan.keys is None else listed.digest(scan.keys),
         }
 
     @property
     def schema(self) -> pa.Schema:
         """The columns that `run` will give."""
-        keys = {group.name: group_keys.key_type(group) for group in self._scan.groups}
-        return pa.schema(keys | self.kind.result_types)
+        return pa.schema(self._key_types | self.kind.result_types)
+
+    @property
+    def _key_types(self) -> dict[str, pa.DataType]:
+        if (keys := self._scan.keys) is not None:
+            return {field.name: field.type for field in keys.schema}
+        return {group.name: key_type(group) for group in self._scan.groups}
 
     def run(self) -> Outcome:
         scan, kind = self._scan, self.kind
         sketch, keys = scan.run()
         accounts = 1 if scan.selects_keys else sketch.size
         budget = Budget(self.epsilon, self.delta, accounts, scan.max_rows_per_unit, scan.groups_per_unit)
-        warnings: tuple[str, ...] = ()
+        warnings = self.cautions
         if keys is not None and scan.selects_keys:
             sketch, chosen = select(sketch, budget, shares_delta=kind.uses_delta)
-            keys = group_keys.readable(keys.take(np.flatnonzero(chosen)))
+            keys = readable(keys.take(np.flatnonzero(chosen))).cast(pa.schema(self._key_types))
             if not sketch.size:
-                warnings = (
-                    "No group was large enough to be named. List public keys, or use coarser groups.",
-                )
+                warnings += (cautions.NO_GROUP,)
         learnt = kind.estimate(sketch, budget)
-        warnings += skipped_warnings(learnt.sizes, _reasons_to_skip(kind))
+        warnings += skipped_warnings(learnt.sizes, cautions.reasons_to_skip(kind, scan.reading))
+        warnings += tuple(cautions.on_flags(scan.reading, learnt.sizes))
+        if scan.keys is not None:
+            warnings += tuple(cautions.on_matches(kind, learnt.sizes))
         columns = kind.result_columns(learnt)
         for name, cost in (("epsilon", self.epsilon), ("delta", self.delta)):
             columns[name] = pa.array(np.full(sketch.size, float(cost)))
@@ -72,18 +89,11 @@ class Request:
         return Outcome(table, float(self.epsilon), float(self.delta), budget.stages(), warnings)
 
 
-def _reasons_to_skip(kind: Kind[Any]) -> list[str]:
-    reasons = ["null, NaN or negative values", "text that is no number (a unit, a decimal comma)"]
-    reasons += ["zeros, which no Pareto distribution gives"] * kind.binning.skips_zero
-    reasons += ["event flags that are null or neither true nor false"] * ("event" in kind.other_columns)
-    return reasons + [f"a null {kind.privacy_unit}"] * (kind.privacy_unit is not None)
-
-
 def _check_frame(df: DataFrame) -> None:
     if not is_spark(df, "DataFrame"):
         raise ArgumentError(
-            f"df must be a Spark DataFrame, but is a {type(df).__module__}.{type(df).__name__}. "
-            "Use spark.createDataFrame, or to_spark() on a pandas-on-Spark frame."
+            "df must be a Spark DataFrame, or one of pandas or pandas-on-Spark, but is a "
+            f"{type(df).__module__}.{type(df).__name__}. Convert it, as with pandas.DataFrame(...)."
         )
     if df.isStreaming:
         raise ArgumentError(
@@ -92,19 +102,27 @@ def _check_frame(df: DataFrame) -> None:
         )
 
 
-def _scan(kind: Kind[Any], df: DataFrame, sources: dict[str, Source]) -> Scan:
-    groups = _group_columns(kind, df)
-    scan = Scan(
-        df,
-        value=resolve(df, kind.column, "column"),
+def _reading(kind: Kind[Any], df: DataFrame, sources: dict[str, Source]) -> Reading:
+    reading = Reading(
+        Timeline(kind.span, df) if kind.span else resolve(df, kind.column, "column"),
         event=sources.get("event"),
+        event_values=getattr(kind, "event_value", None),
         entry=sources.get("entry"),
-        person=sources.get("privacy_unit"),
-        groups=groups,
-        keys=None if kind.keys is None else group_keys.public_keys(kind.keys, groups, df),
-        binning=kind.binning,
-        max_rows_per_unit=kind.max_rows_per_unit or 1,
-        max_groups_per_unit=kind.max_groups_per_unit,
+        frequency=sources.get("frequency"),
+        person=tuple(resolve(df, name, "privacy_unit") for name in kind.id_columns),
+        order=sources.get("order_by"),
+        clock=kind.clock,
+    )
+    _ = reading.inputs  # Raises for a column of a type that cannot be read.
+    return reading
+
+
+def _scan(kind: Kind[Any], df: DataFrame, reading: Reading, groups: list[Source]) -> Scan:
+    keys = None
+    if kind.keys is not None:
+        keys, groups = listed.public_keys(kind.keys, groups)
+    scan = Scan(
+        df, reading, groups, keys, kind.binning, kind.max_rows_per_unit or 1, kind.max_groups_per_unit
     )
     per_octave = scan.binning.grid.per_octave
     if scan.keys is not None and scan.keys.num_rows * per_octave > MAX_BINS_PER_OCTAVE:
@@ -113,19 +131,21 @@ def _scan(kind: Kind[Any], df: DataFrame, sources: dict[str, Source]) -> Scan:
             f"driver's limit of {MAX_BINS_PER_OCTAVE:,}. Use fewer keys, a larger alpha or precision, or "
             "method='auto' (for Pareto, with a minimum), which needs 2."
         )
-    scan.check_types()
     return scan
 
 
 def _group_columns(kind: Kind[Any], df: DataFrame) -> list[Source]:
     group_by, keys = kind.group_by, kind.keys
     wanted = [] if group_by is None else group_by if isinstance(group_by, list | tuple) else [group_by]
-    groups = [resolve(df, name, "group_by") for name in wanted]
+    is_loose = kind.match_keys == "loose"
+    groups = [replace(resolve(df, name, "group_by"), is_loose=is_loose) for name in wanted]
+    if is_loose and not groups:
+        raise ArgumentError("match_keys needs group_by, the column or columns whose keys it matches.")
     if keys is not None and not groups:
         raise ArgumentError("keys needs group_by, the column or columns that the keys belong to.")
     taken = set(kind.result_types)
     for group in groups:
-        group_keys.key_type(group)
+        key_type(group)
         if group.name.lower() in taken:
             raise ArgumentError(
                 f"Group column {group.name!r} clashes with a result column or another group column. "

@@ -2,7 +2,10 @@
 
 import math
 import numbers
+import re
 from collections.abc import Sequence
+from contextlib import suppress
+from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -65,6 +68,19 @@ def bounds(name: str, value: Any) -> tuple[float, float]:
     if low >= high:
         raise ArgumentError(f"{name} must be (low, high) with low below high, but is {value!r}.")
     return low, high
+
+
+def moment(name: str, value: Any) -> datetime:
+    """A plain datetime, with a zone if the value names one. A date is its midnight."""
+    if isinstance(value, date | str) or type(value).__name__ == "datetime64":
+        text = value.isoformat() if isinstance(value, date) else str(value).strip()
+        # Python 3.10 reads no Z, and only three or six decimals.
+        text = re.sub(r"\.(\d+)", lambda digits: "." + digits[1].ljust(6, "0")[:6], text)
+        with suppress(ValueError):
+            return datetime.fromisoformat(re.sub(r"(?i) ?(z|utc)$", "+00:00", text))
+    raise ArgumentError(
+        f"{name} must be a date or a time, such as '2025-12-31' or '2025-12-31T18:00:00Z', but is {value!r}."
+    )
 
 
 def _exact(value: Any) -> Fraction:

@@ -21,7 +21,12 @@ def to_arrow(df: DataFrame) -> pa.Table:
         batches = cast(Any, df)._collect_as_arrow()
         return pa.Table.from_batches(batches) if batches else schema.empty_table()
     rows = df.collect()
-    columns = [pa.array([row[i] for row in rows], field.type) for i, field in enumerate(schema)]
+
+    def column(i: int, kind: pa.DataType) -> pa.Array:
+        is_zoned = pa.types.is_timestamp(kind) and kind.tz  # collect() gives the machine's time, unmarked.
+        return pa.array([row[i] and row[i].astimezone() if is_zoned else row[i] for row in rows], kind)
+
+    columns = [column(i, field.type) for i, field in enumerate(schema)]
     return pa.Table.from_arrays(columns, names=schema.names)
 
 

@@ -7,8 +7,8 @@ from typing import Any
 from pyspark.sql import DataFrame
 
 from dpexp_spark.counting.columns import resolve
+from dpexp_spark.counting.keys.listed import from_text
 from dpexp_spark.errors import ArgumentError
-from dpexp_spark.release.config.keys import from_text
 
 
 def fields(text: str) -> list[str]:
@@ -25,7 +25,7 @@ def parse(words: list[str] | None, width: int) -> list[list[str | None]] | None:
     if len(words) == 1 and words[0].startswith("["):
         try:
             keys = [key if isinstance(key, list) else [key] for key in json.loads(words[0])]
-        except ValueError as error:
+        except (ValueError, RecursionError) as error:
             raise ArgumentError(
                 f"""--keys is no JSON array ({error}). Write it like '["PS", null]'."""
             ) from None

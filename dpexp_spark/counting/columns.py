@@ -12,6 +12,8 @@ from pyspark.sql import types as T
 
 from dpexp_spark.errors import ArgumentError
 
+UNTYPED = "dpexp.untyped"  # In a field's metadata.
+
 # How Spark prints subqueries. The array function exists() differs from EXISTS by the lambda inside it.
 _SUBQUERY = re.compile(r"subquery\(|listquery\(|\bexists\(([^()]*\)|(?!.*lambdafunction\())", re.DOTALL)
 
@@ -24,6 +26,8 @@ class Source:
     name: str
     type: T.DataType
     label: str  # What was asked for: a name, or an expression's text.
+    is_untyped: bool = False  # Text that stands for a pandas column of Python objects.
+    is_loose: bool = False  # A group column whose keys match in any spelling.
 
 
 def is_spark(value: Any, class_name: str) -> bool:
@@ -57,7 +61,9 @@ def resolve(df: DataFrame, wanted: Any, argument: str) -> Source:
     column, field = F.col(".".join(quoted(field.name) for field in path)), path[-1]
     if (field.metadata or {}).get("__CHAR_VARCHAR_TYPE_STRING", "").startswith("char"):
         column = F.rtrim(column)  # Spark pads CHAR(n) values, which would then match no key.
-    return Source(column, field.name, field.dataType, ".".join(field.name for field in path))
+    _refuse_file_facts(df, path[0].name, argument)
+    label = ".".join(field.name for field in path)
+    return Source(column, field.name, field.dataType, label, bool((field.metadata or {}).get(UNTYPED)))
 
 
 def _expression(df: DataFrame, column: Column, argument: str) -> Source:
@@ -73,7 +79,28 @@ def _expression(df: DataFrame, column: Column, argument: str) -> Source:
             "explode, one row could count many times; with rand or a row number, it could change the others. "
             "If it stays within one person's rows, add it with withColumn first, and pass privacy_unit."
         )
+    for name in set(re.findall(r"(?<![\w.])_\w+", text)):
+        _refuse_file_facts(df, name, argument)
     return Source(column, fields[0].name, fields[0].dataType, text)
+
+
+def _refuse_file_facts(df: DataFrame, name: str, argument: str) -> None:
+    """Sources offer hidden columns, such as _metadata.row_index or Iceberg's _pos, that other rows move."""
+    if not name.startswith("_"):
+        return
+    visible = [field for field in df.schema if field.name.lower() == name.lower()]
+    if visible:
+        is_hidden = any("file_block_start" in getattr(field.dataType, "names", ()) for field in visible)
+    else:
+        try:
+            is_hidden = bool(df.select(F.col(quoted(name))).schema)
+        except AnalysisException:  # Part of a literal, or of a longer name.
+            is_hidden = False
+    if is_hidden:
+        raise ArgumentError(
+            f"{argument} must give one value from each row alone, but uses {name}, which describes the file. "
+            "One row changes the size of the file and the position of the others. Use another column."
+        )
 
 
 def _row_wise_text(df: DataFrame, column: Column) -> str | None:

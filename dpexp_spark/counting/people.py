@@ -4,55 +4,111 @@ A person's usable rows in a group are sorted by value, and every (m / L)-th of t
 that is a hash of the person and the group. So each row has the same chance, L / m, whatever its value and
 however many ties it has; the choice depends on that person's rows alone; and a retried task repeats it.
 Window functions spill to disk, so no person has to fit in memory.
+
+With an order, the first L rows are kept, and the sample only settles rows that tie for the last places.
+Whether a row is kept then depends on what came before it, and not on how long it turned out to be.
 """
 
-from pyspark.sql import DataFrame
+from collections.abc import Sequence
+from functools import reduce
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from dpexp_spark.counting.columns import Source, is_text
 from dpexp_spark.counting.sketch import SKIPPED
+from dpexp_spark.counting.spelling import NULLS, as_double, one_id, trimmed
+from dpexp_spark.counting.times import Calendar, instant
 from dpexp_spark.errors import ArgumentError
 
+_TIMES = (T.DateType, T.TimestampType, T.TimestampNTZType)
+_USABLE = f"place > {SKIPPED}D"
 
-def person_sql(source: Source, name: str) -> str:
-    if isinstance(source.type, T.FloatType | T.DoubleType):
+
+def person_of(sources: Sequence[Source]) -> Column:
+    """One value for each person, or null if a part of the id is missing."""
+    parts = [_part_of_id(source, is_alone=len(sources) == 1) for source in sources]
+    if len(parts) == 1:
+        return parts[0]
+    known = reduce(lambda a, b: a & b, (part.isNotNull() for part in parts))
+    return F.when(known, F.struct(*(part.alias(f"part{i}") for i, part in enumerate(parts))))
+
+
+def _part_of_id(source: Source, *, is_alone: bool) -> Column:
+    column, kind = source.column, source.type
+    if isinstance(kind, T.FloatType | T.DoubleType):
         # pandas stores a missing id as NaN. Adding zero makes -0.0 the same person as 0.0.
-        return f"IF(isnan({name}), NULL, {name} + 0D)"
-    if is_text(source.type) or isinstance(source.type, T.IntegralType | T.DecimalType | T.BinaryType):
-        return name
+        return F.when(~F.isnan(column), column + 0.0)
+    if is_text(kind):
+        collation = getattr(kind, "collation", None) or "UTF8_BINARY"
+        return one_id(column) if collation == "UTF8_BINARY" else F.collate(one_id(column), collation)
+    if isinstance(kind, T.IntegralType | T.DecimalType | T.BinaryType):
+        return column
+    if isinstance(kind, (T.BooleanType, *_TIMES)) and not is_alone:
+        return column
     raise ArgumentError(
-        f"privacy_unit column {source.name!r} has type {source.type.simpleString()}, but an id must be text, "
-        "a number or binary. Add a column that holds one such id for each person."
+        f"privacy_unit column {source.name!r} has type {kind.simpleString()}, but an id must be text, a "
+        "number or binary. Add a column that holds one such id for each person, or list several columns."
     )
+
+
+def turn_of(source: Source, calendar: Calendar) -> Column:
+    """What a person's rows are ordered by, or null where a row has no place in the order."""
+    column, kind = source.column, source.type
+    if isinstance(kind, T.FloatType | T.DoubleType):
+        return F.when(~F.isnan(column), column + 0.0)
+    if isinstance(kind, (T.NumericType, T.BooleanType, T.DayTimeIntervalType, *_TIMES)):
+        return column
+    if not is_text(kind):
+        raise ArgumentError(
+            f"order_by column {source.name!r} has type {kind.simpleString()}, but must hold numbers, dates, "
+            "timestamps or text."
+        )
+    # By the alphabet 10 comes before 9, and 01/02/2025 before 31/01/2025. So numbers and times go by their
+    # value, other text follows with its digits padded, and a date with two readings has no place.
+    text, number, time = trimmed(column), as_double(source), instant(source, calendar).cast("double")
+    value = F.coalesce(time, number) if calendar.format else F.coalesce(number, time)
+    has_no_place = F.lower(text).isin(*NULLS) | text.rlike(r"\A\d\d?[-/. ]+\d\d?[-/. ]+\d\d")
+    padded = F.regexp_replace(F.regexp_replace(text, r"(\d+)", "0" * 20 + "$1"), r"(?<!\d)0+(\d{20})", "$1")
+    value = F.coalesce(value + 0.0, F.when(~has_no_place, float("inf")))
+    return F.when(value.isNotNull(), F.struct(value.alias("value"), padded.alias("text")))
 
 
 def bound_people(rows: DataFrame, groups: list[str], max_rows: int, max_groups: int | None) -> DataFrame:
-    """Keep each person's share of (groups, person, lane, place[, event, entry]). Flags `first` once a group.
+    """Keep each person's share of (groups, person, lane, place[, event, entry, turn]).
 
-    Skipped rows fill what room the usable rows leave. Rows with no person are all kept, as skipped; `lane`
-    spreads them over tasks, and is 0 for every other row.
+    Flags one kept row of theirs in each group as `first`. Skipped rows fill what room the usable rows leave.
+    Rows with no person are all kept, as skipped; `lane` spreads them over tasks, and is 0 for the others.
     """
-    cell = ", ".join(["person", "lane", *groups])
+    cell, is_ordered = ", ".join(["person", "lane", *groups]), "turn" in rows.columns
     # Skipped rows come last. Rows that tie in this order are the same to the sketch.
-    by_value = ", ".join(["place DESC", *(name for name in ("event", "entry") if name in rows.columns)])
-    window = f"OVER (PARTITION BY {cell} ORDER BY {by_value} ROWS BETWEEN UNBOUNDED PRECEDING AND"
-    draw = f"xxhash64({cell})"
-    if is_text(rows.schema["person"].dataType):
+    order = [f"{_USABLE} DESC", "turn"] * is_ordered + ["place DESC"]
+    order += [name for name in ("event", "entry") if name in rows.columns]
+    window = f"OVER (PARTITION BY {cell} ORDER BY {', '.join(order)} ROWS BETWEEN UNBOUNDED PRECEDING AND"
+    draw, person = f"xxhash64({cell})", rows.schema["person"].dataType
+    if is_text(person) or isinstance(person, T.StructType):
         # Under a collation, one person's id may be spelt in several ways. They must share one offset.
         draw = f"min({draw}) {window} UNBOUNDED FOLLOWING)"
-    usable = f"place > {SKIPPED}D"
     ranked = rows.repartition("person", "lane").selectExpr(
         "*",
         f"count(1) {window} CURRENT ROW) - 1 AS i",  # row_number() stops at 2^31.
-        f"count_if({usable}) {window} UNBOUNDED FOLLOWING) AS m",
+        f"count_if({_USABLE}) {window} UNBOUNDED FOLLOWING) AS m",
         f"{draw} AS draw",
+        *[f"first(turn) {window} CURRENT ROW) AS earliest"] * is_ordered,
     )
-    point = f"(i * {max_rows} + pmod(draw, greatest(m, 1L)))"
+    before, ties = "0", "greatest(m, 1L)"
+    if is_ordered:
+        tied = f"OVER (PARTITION BY {cell}, {_USABLE}, turn)"
+        ranked = ranked.selectExpr("*", f"min(i) {tied} AS ahead", f"count(1) {tied} AS ties")
+        before, ties = "ahead", "ties"
+    room = f"greatest({max_rows} - {before}, 0)"
+    point = f"((i - {before}) * {room} + pmod(draw, {ties}))"
     kept = ranked.where(
-        f"person IS NULL OR IF({usable}, {point} % greatest(m, 1L) >= m - {max_rows}, i < {max_rows})"
-    ).selectExpr("*", f"{usable} AND {point} < m AS first")
+        f"person IS NULL OR IF({_USABLE}, {point} % {ties} >= {ties} - {room}, i < {max_rows})"
+    ).selectExpr("*", f"{_USABLE} AND {before} = 0 AND {point} < {ties} AS first")
     if max_groups is None:
         return kept
-    order = ", ".join(["m = 0", "draw", *groups])
-    ranks = kept.selectExpr("*", f"dense_rank() OVER (PARTITION BY person, lane ORDER BY {order}) AS rank")
-    return ranks.where(f"person IS NULL OR rank <= {max_groups}")
+    by_group = ", ".join(["m = 0", *["earliest"] * is_ordered, "draw", *groups])
+    rank = f"dense_rank() OVER (PARTITION BY person, lane ORDER BY {by_group}) AS rank"
+    return kept.selectExpr("*", rank).where(f"person IS NULL OR rank <= {max_groups}")

@@ -8,32 +8,28 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from dpexp_spark.base.frames import from_arrow
-from dpexp_spark.counting import values
+from dpexp_spark.counting import frequency, values
 from dpexp_spark.counting.columns import Source, is_text
-from dpexp_spark.counting.flags import event_sql
 from dpexp_spark.counting.grid import Binning
 from dpexp_spark.counting.keys import key_of, number_keys
-from dpexp_spark.counting.numbers import number_sql
-from dpexp_spark.counting.people import bound_people, person_sql
+from dpexp_spark.counting.keys.listed import as_matched
+from dpexp_spark.counting.people import bound_people
 from dpexp_spark.counting.quiet import collect_quietly
+from dpexp_spark.counting.rows import Reading
 from dpexp_spark.counting.sketch import EVENT_POSITION, EVENTS, PEOPLE, POSITION, ROWS, SKIPPED, Sketch
 
-_LANES = 1024
 _MANY_KEYS = 2000
 
 
 @dataclass(frozen=True)
 class Scan:
     df: DataFrame
-    value: Source
-    event: Source | None
-    person: Source | None
+    reading: Reading
     groups: list[Source]
     keys: pa.Table | None  # Public keys. None with no groups, or where they are to be selected.
     binning: Binning
     max_rows_per_unit: int
     max_groups_per_unit: int
-    entry: Source | None = None
 
     @property
     def selects_keys(self) -> bool:
@@ -50,41 +46,9 @@ class Scan:
     def _key_names(self) -> list[str]:
         return [f"key{i}" for i in range(len(self.groups))]
 
-    def _inputs(self) -> list[tuple[str, Source, str]]:
-        """(our name, the user's column, SQL that cleans it)."""
-        cleaners = (
-            ("x", self.value, number_sql),
-            ("event", self.event, event_sql),
-            ("entry", self.entry, number_sql),
-            ("person", self.person, person_sql),
-        )
-        return [(name, source, clean(source, name)) for name, source, clean in cleaners if source]
-
-    def check_types(self) -> None:
-        """Raise ArgumentError for a column of a type that cannot be cleaned."""
-        self._inputs()
-
     def _placed_rows(self) -> DataFrame:
-        """(keys, place), with `event` and `entry` if given, and `person` and `lane` if people are bounded."""
-        keys, inputs = self._key_names, self._inputs()
-        picked = [
-            key_of(group, public=not self.selects_keys).alias(name)
-            for group, name in zip(self.groups, keys, strict=True)
-        ]
-        picked += [source.column.alias(name) for name, source, _ in inputs]
-        rows = self.df.select(*picked).selectExpr(*keys, *(f"{sql} AS {name}" for name, _, sql in inputs))
-
-        place = values.place_sql("x", self.binning)
-        others = [name for name, _, _ in inputs[1:]]
-        for name in others:
-            place = f"IF({name} IS NULL, {SKIPPED}D, {place})"
-        if self.entry:
-            # A row must have been under watch for some time, or from the start. NaN is above every number.
-            place = f"IF(entry = 0D OR entry > 0D AND entry < x, {place}, {SKIPPED}D)"
-            others[others.index("entry")] = f"{values.place_sql('entry', self.binning)} AS entry"
-        if self.person:
-            others.append(f"IF(person IS NULL, pmod(hash(x), {_LANES}), 0) AS lane")
-        return rows.selectExpr(*keys, *others, f"{place} AS place")
+        keys = [key_of(group, public=not self.selects_keys) for group in self.groups]
+        return self.reading.placed(self.df, dict(zip(self._key_names, keys, strict=True)), self.binning)
 
     def _bounded(self, rows: DataFrame) -> tuple[DataFrame, list[str]]:
         """Rows that cannot be used go first, so that they take none of a person's room."""
@@ -102,40 +66,45 @@ class Scan:
     def _terms(self) -> dict[int, str]:
         """What each row adds to the sketch's columns, other than its count."""
         terms = {POSITION: values.position_sql("(place - bin)", self.binning)}
-        if self.event:
+        if self.reading.censored:
             terms[EVENTS] = "coalesce(event, 0)"
             if self.binning.places_events:
                 terms[EVENT_POSITION] = f"{terms[EVENTS]} * {terms[POSITION]}"
-        if self.selects_keys or self.person:
-            terms[PEOPLE] = "CAST(first AS INT)" if self.person else "1"
+        if self.selects_keys or self.reading.person:
+            terms[PEOPLE] = "CAST(first AS INT)" if self.reading.person else "1"
         return terms
 
     @property
     def _pairs_bins(self) -> bool:
         """With many groups, the size of Spark's hash table sets the speed. Pairs of bins halve it."""
-        return self.selects_keys or (self.keys is not None and self.keys.num_rows >= _MANY_KEYS)
+        many = self.selects_keys or (self.keys is not None and self.keys.num_rows >= _MANY_KEYS)
+        return many and not self.reading.frequency
 
     def query(self) -> DataFrame:
         """The totals of each group and `slot`: a bin, or a pair of bins with the upper one's part apart."""
         rows, groups = self._placed_rows(), self._key_names
-        if self.person:
+        if self.reading.person:
             rows, groups = self._bounded(rows)
-        terms, sides = self._terms(), ["entering"] if self.entry else []
-        if self.entry:
+        terms, sides = self._terms(), ["entering"] if self.reading.entry else []
+        if self.reading.entry:
             rows = _with_entries(rows)
         rows = rows.selectExpr("*", "floor(place) AS bin").selectExpr(
             *groups,
             *sides,
+            *["weight"] * bool(self.reading.frequency),
             "shiftright(bin, 1) AS slot" if self._pairs_bins else "bin AS slot",
             "bin & 1L AS odd",
             *(f"{sql} AS term{i}" for i, sql in terms.items()),
         )
         totals = [f"count(1) AS total{ROWS}", *(f"sum(term{i}) AS total{i}" for i in terms)]
+        if self.reading.frequency:
+            weighed = {ROWS: "1", **{i: f"term{i}" for i in terms}}
+            totals = [f"{frequency.total_sql(term)} AS total{i}" for i, term in weighed.items()]
         if self._pairs_bins:
             totals += [f"sum(odd) AS upper{ROWS}", *(f"sum(term{i} * odd) AS upper{i}" for i in terms)]
         cells = rows.groupBy(*groups, *sides, "slot").agg(*map(F.expr, totals))
 
-        if self.keys is not None and not self.person:
+        if self.keys is not None and not self.reading.person:
             return self._numbered(cells)
         if self.selects_keys:
             for name, group in zip(groups, self.groups, strict=True):
@@ -148,8 +117,10 @@ class Scan:
         assert self.keys is not None
         names = self._key_names
         listed = [f"listed_{name}" for name in names]
-        table = self.keys.rename_columns(listed).append_column(
-            "number", pa.array(np.arange(self.keys.num_rows, dtype=np.int32))
+        table = (
+            as_matched(self.keys, self.groups)
+            .rename_columns(listed)
+            .append_column("number", pa.array(np.arange(self.keys.num_rows, dtype=np.int32)))
         )
         same = F.expr(" AND ".join(f"{name} <=> listed_{name}" for name in names))
         return rows.join(F.broadcast(from_arrow(self.df.sparkSession, table)), same).drop(*names, *listed)
@@ -179,12 +150,17 @@ class Scan:
         filled = (totals[:, :, ROWS] > 0) & (bins != values.OUTSIDE)
         groups = np.broadcast_to(groups, bins.shape)
         size = 1 if keys is None else keys.num_rows
-        grid, entries = self.binning.grid, None
-        if self.entry:
-            entering = filled & (column("entering") == 1)
-            entries = Sketch(grid, size, groups[entering], bins[entering], totals[entering])
-            filled &= ~entering
-        return Sketch(grid, size, groups[filled], bins[filled], totals[filled], entries), keys
+
+        def sketch(chosen: np.ndarray, entries: Sketch | None = None) -> Sketch:
+            found = groups[chosen], bins[chosen], totals[chosen]
+            if self.reading.frequency:
+                found = frequency.within_limit(*found)
+            return Sketch(self.binning.grid, size, *found, entries)
+
+        if not self.reading.entry:
+            return sketch(filled), keys
+        entering = column("entering") == 1
+        return sketch(filled & ~entering, sketch(filled & entering)), keys
 
 
 def _with_entries(rows: DataFrame) -> DataFrame:

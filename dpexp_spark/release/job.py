@@ -35,7 +35,7 @@ class Job:
             specification(config),
             sum((checks.epsilon(fit.epsilon) for fit in config.fits), Fraction(0)),
             sum((checks.delta(fit.delta) for fit in config.fits), Fraction(0)),
-            config.fits[0].privacy_unit,
+            config.fits[0].unit,
         )
         self.ledger = config.ledger.open()
         self._destination = self._choose_destination()

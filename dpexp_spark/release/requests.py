@@ -16,12 +16,12 @@ from dpexp_spark.release.config.fits import Fit
 
 def columns(fits: Sequence[Fit], where: Where | None) -> tuple[list[str], list[str]]:
     """The columns to read, and those among them that hold measured values."""
-    values = [fit.column for fit in fits]
-    labels = [name for fit in fits for name in (*fit.group_by, fit.privacy_unit) if name]
-    others = [n for fit in fits for n in check_options(fit.family, **fit.arguments()).other_columns.values()]
-    # Tidying a key or a person's id as a number would change it.
-    compared = [name for name in (where.numeric if where else ()) if name not in labels]
-    return [*values, *labels, *others, *(where.columns if where else ())], [*values, *compared]
+    kinds = [check_options(fit.family, **fit.arguments()) for fit in fits]
+    names, values = ([name for kind in kinds for name in kind.names_read()[i]] for i in (0, 1))
+    names += [name for fit in fits for name in fit.group_by]
+    # Tidying a key, a person's id or a date as a number would change it.
+    compared = [name for name in (where.numeric if where else ()) if name not in names]
+    return [*names, *(where.columns if where else ())], [*values, *compared]
 
 
 def _type_of(df: DataFrame, name: str) -> DataType:
@@ -41,4 +41,4 @@ def request(df: DataFrame, fit: Fit) -> Request:
     if fit.group_by:
         keys = config_keys.typed(fit, [_type_of(df, name) for name in fit.group_by])
         arguments |= {"group_by": fit.group_by, "keys": keys}
-    return prepare(fit.family, df, fit.column, **arguments)
+    return prepare(fit.family, df, **arguments)

@@ -66,6 +66,11 @@ GROUPED = {"group_by": "kind"}
         ({"group_by": "day", "keys": [datetime.datetime(2025, 1, 1)]}, "is a datetime"),
         ({"group_by": "small", "keys": range(10**12)}, "more than 2,000,000"),
         ({**GROUPED, "keys": map(str, range(10_000)), "method": "quantile", "alpha": 0.001}, "larger alpha"),
+        ({"order_by": "day"}, "needs privacy_unit"),
+        ({"privacy_unit": [], "max_rows_per_unit": 1}, "or a list of names"),
+        ({"frequency": "small", "privacy_unit": "kind", "max_rows_per_unit": 1}, "does not go with"),
+        ({"frequency": "day"}, "must hold whole"),
+        ({"clock": "ss"}, "'mm:ss', 'hh:mm'"),
         ({"release_id": "x"}, "go together"),
     ],
 )
@@ -89,16 +94,7 @@ def test_only_batch_dataframes(spark):
     with pytest.raises(dx.ArgumentError, match="streaming"):
         dx.fit_exponential(spark.readStream.format("rate").load(), "value", epsilon=1)
     with pytest.raises(ValueError, match="Spark DataFrame"):
-        dx.fit_exponential(pd.DataFrame({"x": [1.0]}), "x", epsilon=1)
-
-
-def test_keys_from_the_private_files_are_refused(spark, tmp_path):
-    spark.sql("SELECT 'a' AS kind, 1.0 AS x").write.parquet(str(tmp_path / "calls"))
-    df = spark.read.parquet(str(tmp_path / "calls"))
-    in_memory = spark.range(9).selectExpr("id % 2 AS kind", "id AS x")
-    for private, keys in ((df, df.groupBy("kind").count()), (in_memory, in_memory.select("kind").distinct())):
-        with pytest.raises(dx.ArgumentError, match="private input itself"):
-            dx.fit_exponential(private, "x", epsilon=1, group_by="kind", keys=keys)
+        dx.fit_exponential({"x": [1.0]}, "x", epsilon=1)
 
 
 def test_a_failed_scan_quotes_no_value(unreadable):

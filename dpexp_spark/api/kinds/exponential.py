@@ -6,10 +6,10 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import Column
 
 from dpexp_spark.api import results
-from dpexp_spark.api.arguments import a_column, a_range
+from dpexp_spark.api.arguments import a_range
+from dpexp_spark.api.kinds.events import EventFit
 from dpexp_spark.api.kinds.rate import FIT_TYPES, RateFit
 from dpexp_spark.api.public import public
 from dpexp_spark.counting.grid import Binning
@@ -21,7 +21,7 @@ from dpexp_spark.mechanisms.budget import Budget
 
 
 @dataclass(frozen=True, kw_only=True)
-class ExponentialFit(RateFit):
+class ExponentialFit(RateFit, EventFit[Estimates]):
     """Fit an exponential distribution under (epsilon, delta)-differential privacy, in one scan.
 
     Args:
@@ -51,16 +51,13 @@ class ExponentialFit(RateFit):
     name: ClassVar[str] = "exponential"
 
     rate_bounds: Annotated[tuple[float, float] | None, a_range("the rate")] = None
-    event: Annotated[
-        str | Column | None, a_column("true or 1 if the event was seen, false or 0 if censored")
-    ] = None
 
     def conflicts(self) -> Iterator[str]:
         yield from super().conflicts()
-        if self.event is not None and self.method != "auto":
+        if self.censored and self.method != "auto":
             yield (
-                "event needs an exponential fit with method='auto'. The other learners take every duration "
-                "as complete, and would overstate the rate of censored data."
+                "event, or until, needs an exponential fit with method='auto'. The other learners take every "
+                "duration as complete, and would overstate the rate of censored data."
             )
 
     @property
@@ -76,7 +73,7 @@ class ExponentialFit(RateFit):
         return Binning(rate_grid(self.settings))
 
     def learn(self, sketch: Sketch, budget: Budget) -> Estimates:
-        return learn_rate(sketch, budget, self.settings, censored=self.event is not None)
+        return learn_rate(sketch, budget, self.settings, censored=self.censored)
 
     @property
     def result_types(self) -> dict[str, pa.DataType]:

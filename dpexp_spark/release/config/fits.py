@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, create_model
 
 from dpexp_spark.api.by_name import ARGUMENTS, FAMILIES
+from dpexp_spark.api.spans import span_from_text
 from dpexp_spark.release.config.sections import AnyCase, Section
 
 _List = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
@@ -15,20 +16,31 @@ class _Fit(Section):
 
     name: str
     family: Annotated[Literal[tuple(FAMILIES)], AnyCase] = "exponential"  # type: ignore[valid-type]
-    column: str
+    column: str | dict[str, str | None]
     epsilon: float
     delta: float = 0.0
     group_by: Annotated[list[str], _List] = Field(default=[])
     keys: Annotated[list[Any], _List] | None = None
-    privacy_unit: str | None = None
+    privacy_unit: str | list[str] | None = None
+
+    @property
+    def unit(self) -> str | None:
+        """Who is protected, as ledgers and reports name it. None for a row."""
+        names = self.privacy_unit
+        return ", ".join(sorted(set(names))) if isinstance(names, list) else names
 
     def arguments(self) -> dict[str, Any]:
         """The keyword arguments that mean the same with any schema."""
-        return self.model_dump(exclude_none=True, exclude={"name", "family", "column", "group_by", "keys"})
+        given = self.model_dump(exclude_none=True, exclude={"name", "family", "group_by", "keys"})
+        return given | ({"column": span_from_text(self.column)} if isinstance(self.column, dict) else {})
 
 
 if TYPE_CHECKING:
     Fit = _Fit
 else:
-    _OTHERS = {name: (a.text | None, None) for name, a in ARGUMENTS.items() if name not in _Fit.model_fields}
+    _OTHERS = {
+        name: ((Annotated[list[str], _List] if argument.text == list[str] else argument.text) | None, None)
+        for name, argument in ARGUMENTS.items()
+        if name not in _Fit.model_fields
+    }
     Fit = create_model("Fit", __base__=_Fit, **_OTHERS)

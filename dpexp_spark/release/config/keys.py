@@ -1,15 +1,13 @@
 """Group keys, from the text in a release file to the types of their columns."""
 
 from collections.abc import Sequence
-from datetime import date
 from typing import Any
 
-from pyspark.sql.types import BooleanType, DataType, DateType, IntegralType
+from pyspark.sql.types import DataType
 
+from dpexp_spark.counting.keys.listed import from_text
 from dpexp_spark.errors import ArgumentError
 from dpexp_spark.release.config.fits import Fit
-
-_BOOLEANS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
 def rows(fit: Fit) -> list[list[str | None]] | None:
@@ -25,25 +23,6 @@ def rows(fit: Fit) -> list[list[str | None]] | None:
         if len(key) != len(fit.group_by) or any(isinstance(value, list | dict) for value in key):
             raise ArgumentError(f"each key needs one value for each of {fit.group_by}, but one is {key}.")
     return [[None if value is None else str(value) for value in key] for key in found]
-
-
-def from_text(text: str | None, column: str, kind: DataType) -> Any:
-    if text is None:
-        return None
-    try:
-        if isinstance(kind, IntegralType):
-            return int(text)
-        if isinstance(kind, BooleanType):
-            return _BOOLEANS[text.lower()]
-        if isinstance(kind, DateType):
-            return date.fromisoformat(text)
-    except (ValueError, KeyError):
-        example = {"date": "2025-01-31", "boolean": "true"}.get(kind.simpleString(), "42")
-        raise ArgumentError(
-            f"the key {text!r} does not suit {column!r}, a column of type {kind.simpleString()}. "
-            f"Write it like {example}."
-        ) from None
-    return text
 
 
 def typed(fit: Fit, types: Sequence[DataType]) -> list[Any] | None:

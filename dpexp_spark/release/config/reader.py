@@ -181,7 +181,7 @@ class _Reader:
         for name in names:
             if names.count(name) > 1:
                 self.faults.append(f"fits: more than one is named {name!r}. Each needs a name of its own.")
-        if len({fit.privacy_unit for fit in fits}) > 1:
+        if len({fit.unit for fit in fits}) > 1:
             self.faults.append("fits: all need the same privacy_unit, or their epsilons cannot be added up.")
         return fits
 
