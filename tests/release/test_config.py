@@ -122,7 +122,7 @@ def test_all_faults_come_at_once(load):
         (CLEAN.replace("path: out", "table: a;b"), "catalog.schema.table"),
         (CLEAN.replace("path: out", "path: ${env:HOME}"), "Use --set here"),
         (CLEAN.replace("calls.csv", "!!python/name:os.system ''"), "line 1"),
-        (CLEAN.replace("keys: [", "keys: &k [*k, "), "each key needs one value"),
+        (CLEAN.replace("keys: [", "keys: &k [*k, "), "contains itself"),
     ],
 )
 def test_an_unusable_file_names_the_cause(load, text, message):
