@@ -17,6 +17,7 @@ def rows(spark):
         (4, NULL, NULL, '007', NULL, NULL, NULL)"""
     table = f"VALUES {values} AS t(id, wait, day, `call type`, big, d, at)"
     extra = "named_struct('id', id) AS info, CAST(repeat('9', 38) AS DECIMAL(38, 0)) AS wide"
+    extra += ", element_at(array('$1,234', '3m 25s', '1234.5', NULL), id) AS price"
     # The shuffle keeps Spark from answering out of the literal table while it plans.
     return spark.sql(f"SELECT *, {extra} FROM {table}").repartition(1)
 
@@ -30,12 +31,17 @@ CASES = {
     "`call type` like '${underscore}%'": [2],
     "lower(`call type`) LIKE 'p_' AND wait IS NOT NULL": [1, 2],
     "day = ${date}": [1],
+    "day = 20250131 and day = '20250131' and d = 20250131 and at > date_sub('20250131', 1)": [1],
     "day > date_sub(${date}, 7) and day <= DATE '${date}'": [1],
     "d >= '2025-01-25' and year(d) = 2025 and to_date(at) = day": [1],
     "at >= d and hour(at) < 5": [2],
     "big + 1 > 0 and 1 / big < 1": [1],
     "big = 9223372036854775806 or cast(wait as int) = 10": [2],
     "wide > 0.5 and -info.id < -3": [4],
+    "cast(price as int) = 1234 or price between 204 and 206": [1, 2],
+    "(" * 29 + "wait > 6" + ")" * 29: [2],
+    "abs(" * 29 + "wait" + ")" * 29 + " > 6": [2],
+    "wait" + " + 1" * 30 + " > 36": [2],
     "wait or day is null": [4],
 }
 
@@ -67,6 +73,22 @@ def test_filters_keep_the_right_rows_and_never_fail_on_a_value(spark, rows, ansi
         ("wait > 5; drop table calls", "';' cannot be used"),
         ("wait >", "ends too early"),
         ("queue = 'PS", "cannot be used"),
+        *(
+            pytest.param(text, message, id=text[:12])
+            for text, message in {
+                "(" * 5000 + "a" + ")" * 5000: "30 levels",
+                "not " * 5000 + "a": "30 levels",
+                "- " * 5000 + "a > 1": "30 levels",
+                "abs(" * 5000: "30 levels",
+                "cast(" * 5000: "30 levels",
+                "a in (" * 400: "30 levels",
+                "a" + " + 1" * 5000 + " > 1": "30 levels",
+                "((((((a" + (" * 2" * 20 + ")") * 6 + " > 1": "30 levels",
+                "a" + ".b" * 5000: "30 levels",
+                "a = 1 or " * 5000: "500 times",
+                "a = " + "1" * 10**6: "characters long",
+            }.items()
+        ),
     ],
 )
 def test_what_could_leak_or_match_nothing_is_refused(text, message):
@@ -78,7 +100,7 @@ def test_what_could_leak_or_match_nothing_is_refused(text, message):
     ("text", "message"),
     [
         ("id = ${x}", "used as a number"),
-        ("d = 20250131", "do not go together"),
+        ("d = 2025", "do not go together"),
         ("info.nope = 1", "no column"),
     ],
 )

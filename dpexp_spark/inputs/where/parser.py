@@ -10,6 +10,8 @@ a::int and 1L to casts, date_sub to a product), so a list of allowed nodes could
 
 import re
 from collections.abc import Callable, Mapping
+from functools import cache
+from itertools import accumulate
 from typing import NoReturn
 
 from pyspark.sql import Column, DataFrame
@@ -20,6 +22,10 @@ from dpexp_spark.errors import ArgumentError
 from dpexp_spark.inputs.files import is_spark_error
 from dpexp_spark.inputs.where import terms
 from dpexp_spark.inputs.where.terms import BOOLEAN, DOUBLE, NUMBER, STRING, Term
+
+MOST_CHARACTERS = 200_000
+MOST_DEPTH = 30  # Brackets, functions, NOTs and arithmetic steps, one inside the other.
+MOST_COLUMNS = 500  # Mentions of a column. The values of an IN list are not counted.
 
 _NAME = r"(?:[^\W\d]\w*|`(?:[^`]|``)+`)"
 _TOKEN = re.compile(
@@ -38,14 +44,17 @@ _RESERVED = (
     "current_date",
     "current_timestamp",
 )
+_USE_A_VIEW = "For more, prepare a view and use input.table."
 _HELP = (
     "It takes comparisons, AND, OR, NOT, IN, BETWEEN, LIKE, IS NULL, arithmetic, CAST, date_add, date_sub, "
-    f"{', '.join([*terms.CONVERSIONS, *terms.FUNCTIONS])}. For more, prepare a view and use input.table."
+    f"{', '.join([*terms.CONVERSIONS, *terms.FUNCTIONS])}. {_USE_A_VIEW}"
 )
 
 
 class Where:
     def __init__(self, source: str, values: Mapping[str, str]) -> None:
+        if len(source) > MOST_CHARACTERS:
+            raise ArgumentError(f"it is over {MOST_CHARACTERS:,} characters long. {_USE_A_VIEW}")
         self.source = source
         self.values = {name: values[name] for name in PLACEHOLDER.findall(source)}
         # Text goes with any type, so what fails here would fail with any schema.
@@ -54,6 +63,7 @@ class Where:
         self.columns, self.numeric = parser.columns, parser.numeric
 
     def condition(self, df: DataFrame) -> Column:
+        @cache
         def type_of(column: str) -> str:
             try:
                 name = df.select(F.expr(column)).schema[0].dataType.simpleString()
@@ -75,12 +85,28 @@ class _Parser:
         self.type_of = type_of
         self.columns: list[str] = []
         self.numeric: list[str] = []
+        self.depth = 0
 
     def parse(self) -> str:
         condition = self.cast(self.either(), BOOLEAN)
         if self.tokens:
             self.stuck(self.peek())
+        # Chains of arithmetic and casts nest in the SQL, though not in the text.
+        brackets = re.findall("[()]", re.sub("`[^`]*`", "", condition.sql))
+        if max(accumulate(1 if bracket == "(" else -1 for bracket in brackets), default=0) > 3 * MOST_DEPTH:
+            self.too_deep()
         return condition.sql
+
+    def too_deep(self) -> NoReturn:
+        raise ArgumentError(f"it is nested over {MOST_DEPTH} levels deep. {_USE_A_VIEW}")
+
+    def inside(self, part: Callable[[], Term]) -> Term:
+        self.depth += 1
+        if self.depth > MOST_DEPTH:
+            self.too_deep()
+        term = part()
+        self.depth -= 1
+        return term
 
     def peek(self) -> str:
         return self.tokens[-1] if self.tokens else ""
@@ -100,8 +126,9 @@ class _Parser:
         return terms.cast(term, kind)
 
     def alike(self, *operands: Term) -> list[str]:
-        kind = terms.common_type(list(operands))
-        return [self.cast(term, kind).sql for term in operands]
+        compared = terms.with_dates_alike(list(operands))
+        kind = terms.common_type(compared)
+        return [self.cast(term, kind).sql for term in compared]
 
     def joined(self, word: str, operand: Callable[[], Term]) -> Term:
         found = [operand()]
@@ -116,7 +143,7 @@ class _Parser:
 
     def negated(self) -> Term:
         if self.take("not"):
-            return _condition(f"not {self.cast(self.negated(), BOOLEAN).sql}")
+            return _condition(f"not {self.cast(self.inside(self.negated), BOOLEAN).sql}")
         return self.predicate()
 
     def predicate(self) -> Term:
@@ -156,8 +183,11 @@ class _Parser:
         return terms.text(PLACEHOLDER.sub(lambda m: re.sub(r"[\\%_]", r"\\\g<0>", self.values[m[1]]), typed))
 
     def arithmetic(self, operators: tuple[str, str], operand: Callable[[], Term]) -> Term:
-        left = operand()
+        left, steps = operand(), 0
         while operator := self.take(*operators):
+            steps += 1
+            if self.depth + steps > MOST_DEPTH:
+                self.too_deep()
             right = operand()
             if operator == "-" and re.fullmatch(r"\d{4}-\d\d", f"{left.value}-{right.value}"):
                 raise ArgumentError("a date needs quotes, as in '2025-01-31'.")
@@ -172,21 +202,21 @@ class _Parser:
 
     def arguments(self) -> list[Term]:
         self.need("(")
-        found = [self.either()]
+        found = [self.inside(self.either)]
         while self.need(",", ")") == ",":
-            found.append(self.either())
+            found.append(self.inside(self.either))
         return found
 
     def atom(self) -> Term:
         token = self.tokens.pop() if self.tokens else ""
         word = token.lower()
         if token == "(":
-            inner, _ = self.either(), self.need(")")
+            inner, _ = self.inside(self.either), self.need(")")
             return inner
         if token == "-":
             if re.fullmatch(NUMBER, self.peek()):
                 return terms.number("-" + self.tokens.pop())
-            return Term(f"(- {self.cast(self.atom(), DOUBLE).sql})", DOUBLE, "a sum")
+            return Term(f"(- {self.cast(self.inside(self.atom), DOUBLE).sql})", DOUBLE, "a sum")
         if _is_quoted(token):
             return terms.text(PLACEHOLDER.sub(lambda match: self.values[match[1]], _unquoted(token)))
         if match := PLACEHOLDER.fullmatch(token):
@@ -206,11 +236,15 @@ class _Parser:
         parts = [_unquoted(part) if part[0] == "`" else part for part in re.findall(_NAME, token)]
         sql = ".".join("`" + part.replace("`", "``") + "`" for part in parts)
         self.columns.append(parts[0])
+        if len(self.columns) > MOST_COLUMNS:
+            raise ArgumentError(f"it names columns over {MOST_COLUMNS} times. Use IN for a list of values.")
+        if len(parts) > MOST_DEPTH:
+            self.too_deep()
         return Term(sql, self.type_of(sql), token, column=parts[0] if len(parts) == 1 else None)
 
     def call(self, name: str) -> Term:
         if name in ("cast", "try_cast"):
-            _, inner, _ = self.need("("), self.either(), self.need("as")
+            _, inner, _ = self.need("("), self.inside(self.either), self.need("as")
             kind, _ = terms.TYPES[self.need(*terms.TYPES)], self.need(")")
             return self.cast(inner, kind)
         shift = {"date_add": 1, "date_sub": -1}.get(name)

@@ -1,15 +1,17 @@
 """Typed pieces of Spark SQL that cannot raise, whatever a row holds and whether or not ANSI mode is on."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 
+from dpexp_spark.counting.numbers import text_sql
+from dpexp_spark.counting.numbers.sql import let, replaced
 from dpexp_spark.errors import ArgumentError
 
 STRING, BIGINT, DOUBLE, BOOLEAN = "STRING", "BIGINT", "DOUBLE", "BOOLEAN"
 DATE, TIMESTAMP, LOCAL_TIME = "DATE", "TIMESTAMP", "TIMESTAMP_NTZ"
 
-NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 
 # Types that can be compared, narrowest first. Text can be compared with any of them.
 _FAMILIES = ([BOOLEAN, BIGINT, DOUBLE], [DATE, TIMESTAMP, LOCAL_TIME])
@@ -67,15 +69,48 @@ def _literal(value: str, kind: str) -> Term:
     raise ArgumentError(f"{value!r} is used as a {wanted}, but is not one.")
 
 
+def _compact_date(term: Term) -> Term | None:
+    """A literal such as 20250131, which schedulers pass, as the text of its date."""
+    found = re.fullmatch("((?:19|20)[0-9]{2})(0[1-9]|1[0-2])(0[1-9]|[12][0-9]|3[01])", term.value or "")
+    return text("-".join(found.groups())) if found else None
+
+
+def with_dates_alike(terms: list[Term]) -> list[Term]:
+    """Let 20250131 meet a date, or text such as 2025-01-31. Beside anything else it stays as it is."""
+    if any(term.type in _FAMILIES[1] for term in terms):
+        return [_compact_date(term) or term for term in terms]
+    literals = [term for term in terms if term.value is not None]
+    if not (literals and all(map(_compact_date, literals))):
+        return terms
+    undashed = (r"\A([0-9]{4})-([0-9]{2})-([0-9]{2})(?:[ T][0-9]{2}:.*)?\z", "$1$2$3")
+    return [
+        replace(term, sql=replaced(term.sql, undashed))
+        if term.type == STRING and term.value is None
+        else term
+        for term in terms
+    ]
+
+
 def cast(term: Term, kind: str) -> Term:
     """`term` as `kind`, or null where a row's value is no such thing."""
+    if kind in _FAMILIES[1]:
+        term = _compact_date(term) or term
     if term.type == STRING and term.value is not None and kind != STRING:
         term = _literal(term.value, kind)
     if term.type == kind:
         return term
     if kind != STRING:
         _family([term], kind)
+    if term.column and term.type == STRING and kind in (DOUBLE, BIGINT):
+        return Term(_as_a_fit_reads(f"CAST({term.sql} AS STRING)", kind), kind, term.label)
     return Term(f"try_cast({term.sql} AS {kind})", kind, term.label)
+
+
+def _as_a_fit_reads(text: str, kind: str) -> str:
+    if kind == DOUBLE:
+        return text_sql(text)
+    whole = let("_n", text_sql(text), lambda n: f"try_cast(IF({n} = rint({n}), {n}, NULL) AS BIGINT)")
+    return f"coalesce(try_cast({text} AS BIGINT), {whole})"
 
 
 def _family(terms: list[Term], *also: str) -> list[str]:
