@@ -1,12 +1,15 @@
 """Which files a path stands for. Spark does the listing, so any file system that it knows will do."""
 
+import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 from urllib.parse import unquote
 
 from pyspark.errors import PySparkException
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.types import StringType, StructField, StructType
 
@@ -14,12 +17,14 @@ from dpexp_spark.errors import ArgumentError
 from dpexp_spark.inputs.options import listing_options, storage_options
 
 LINE = "_dpexp_line"
+LATIN = "ISO-8859-1"  # One character for each byte, so it lets a regular expression work on bytes.
 _GLOB = re.compile(r"[\\*?\[\]{}]")
-_COMPRESSED = re.compile(r"\.(gz|bz2|zst|zstd|lz4|snappy|deflate)$")
+_COMPRESSED = re.compile(r"\.(gz|bz2|zst|zstd|lz4|snappy|deflate|xz)$")
 FORMATS = {
     **dict.fromkeys(("csv", "tsv", "tab", "psv", "txt"), "csv"),
     **dict.fromkeys(("json", "jsonl", "ndjson"), "json"),
     **dict.fromkeys(("parquet", "parq", "pq"), "parquet"),
+    **dict.fromkeys(("excel", "xlsx", "xlsm", "xlsb", "xls", "ods"), "excel"),
     "orc": "orc",
     "avro": "avro",
 }
@@ -44,6 +49,10 @@ def file_name(file: str) -> str:
     return repr(file.rsplit("/", 1)[-1])
 
 
+def local_path(file: str) -> str:
+    return re.sub(r"^file:(?://)?(?:/(?=[A-Za-z]:))?", "", file)
+
+
 def error_class(error: Exception) -> str:
     """The kind of a Spark error. Its text is never passed on, since it can quote rows and folder names."""
     text = str(getattr(error, "java_exception", error))
@@ -55,6 +64,19 @@ def is_spark_error(error: Exception) -> bool:
     return isinstance(error, PySparkException) or hasattr(error, "java_exception")
 
 
+@contextmanager
+def reading(what: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if not (is_spark_error(error) or isinstance(error, OSError)):
+            raise
+        raise ArgumentError(
+            f"Spark could not read {what} ({error_class(error)}). "
+            "Check the right to read it, and that it is compressed as its name says."
+        ) from None
+
+
 @dataclass(frozen=True)
 class Listing:
     spark: SparkSession
@@ -63,12 +85,47 @@ class Listing:
     partitions: Sequence[str]  # Columns held in folder names, such as day=2024-01-31.
     storage: Mapping[str, str]
 
+    @property
+    def is_local(self) -> bool:
+        """Whether this process can open the files itself."""
+        return self.files[0].startswith("file:") and os.path.isfile(local_path(self.files[0]))
+
+    def base(self, files: Sequence[str]) -> dict[str, str]:
+        """The option that keeps the partition columns when files are named one by one."""
+        if not self.partitions:
+            return {}
+        return {"basePath": files[0][: files[0].rindex(f"/{self.partitions[0]}=") + 1]}
+
     def text(self, files: Sequence[str], **options: str) -> DataFrame:
         """The column LINE, not yet decoded, and the partition columns as text."""
-        if self.partitions:
-            options["basePath"] = files[0][: files[0].rindex(f"/{self.partitions[0]}=") + 1]
-        reader = self.spark.read.schema(strings([LINE, *self.partitions])).options(**self.storage, **options)
+        reader = self.spark.read.schema(strings([LINE, *self.partitions]))
+        reader = reader.options(**self.storage, **self.base(files), **options)
         return reader.format("text").load([literal(file) for file in files])
+
+    def first_lines(self, file: str, count: int, size: int, **options: str) -> list[bytes]:
+        """`count` lines, each cut to `size` bytes."""
+        with reading(file_name(file)):
+            df = self.spark.read.options(**self.storage, **options).format("text").load([literal(file)])
+            df = df.select(F.substring(F.col("value").cast("binary"), 1, size))
+            return [bytes(row[0]) for row in df.limit(count).collect()]
+
+    def sizes(self, files: Sequence[str]) -> dict[str, int]:
+        if self.is_local:
+            return {file: os.path.getsize(local_path(file)) for file in files}
+        return self._each(files, F.col("length"))
+
+    def whole(self, files: Sequence[str], part: Column) -> dict[str, bytes]:
+        """For each file that is not empty, the bytes that `part` takes from the column `content`."""
+        return {file: bytes(content) for file, content in self._each(files, part).items()}
+
+    def _each(self, files: Sequence[str], value: Column) -> dict[str, Any]:
+        df = self.spark.read.options(**self.storage).format("binaryFile").load(list(map(literal, files)))
+        listed = {_spelt_alike(file): file for file in files}
+        found = {path: value for path, value in df.select("path", value).collect()}
+        return {
+            listed.get(_spelt_alike(path)) or listed[_spelt_alike(unquote(path))]: found[path]
+            for path in sorted(found)
+        }
 
     def no_rows(self, names: Sequence[str]) -> DataFrame:
         return self.spark.range(0).select([F.lit(None).cast("string").alias(name) for name in names])
@@ -76,8 +133,6 @@ class Listing:
     def format(self) -> str:
         endings = {_COMPRESSED.sub("", file.lower()).rsplit(".", 1)[-1] for file in self.files}
         formats = {FORMATS.get(ending) for ending in endings}
-        if endings & {"xlsx", "xls", "ods", "zip"} and formats == {None}:
-            raise ArgumentError("The input is a workbook or a ZIP archive. Save or unpack it as CSV.")
         if len(formats) > 1:
             raise ArgumentError(
                 f"{shown(self.pattern)} holds files of several kinds. "
@@ -87,21 +142,19 @@ class Listing:
         if found is None:
             raise ArgumentError(
                 f"The name of {shown(self.pattern)} does not tell its format. "
-                "Set format to csv, json, parquet, orc or another Spark source."
+                "Set format to csv, json, parquet, orc, excel or another Spark source."
             )
         return found
 
-    def is_delta(self) -> bool:
-        """Read as Parquet, a Delta table would give its deleted and rewritten rows as well."""
-        if self.files[0].rsplit("/", 1)[-1] == self.pattern.rsplit("/", 1)[-1]:
-            return False
-        return _list(self.spark, self.pattern.rstrip("/") + "/_delta_log/*.json", self.storage) is not None
+
+def _spelt_alike(file: str) -> str:
+    return file.replace(":///", ":/", 1)
 
 
 def list_files(spark: SparkSession, path: str, options: Mapping[str, str]) -> Listing:
     # A file that is really called "calls [2024].csv" comes before the glob of that spelling.
     for pattern in dict.fromkeys([literal(path), path]):
-        listing = _list(spark, pattern, listing_options(options))
+        listing = matching(spark, pattern, listing_options(options))
         if listing and listing.files:
             return listing
         if listing:
@@ -112,7 +165,7 @@ def list_files(spark: SparkSession, path: str, options: Mapping[str, str]) -> Li
     raise ArgumentError(f"No file or folder matches {shown(path)}. Check the path, as Spark sees it.")
 
 
-def _list(spark: SparkSession, pattern: str, options: Mapping[str, str]) -> Listing | None:
+def matching(spark: SparkSession, pattern: str, options: Mapping[str, str]) -> Listing | None:
     # Spark 4 logs a stack trace for a lone glob, which it first tries as a folder. Two list the same files.
     paths = [pattern] * (2 if _GLOB.search(pattern) else 1)
     try:

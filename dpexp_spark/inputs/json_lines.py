@@ -19,7 +19,7 @@ from dpexp_spark.inputs.text import BLANKS, Head, step, trimmed
 _OBJECT = "map<string,string>"
 _WHOLE_FILE = r"(?s).+"
 # A JSON number always has a decimal point, and as text it cannot be told from a JSON string.
-_MARKS = {None: Marks(".", ""), ".": Marks(".", ","), ",": Marks(".,", "")}
+_MARKS = {None: input_numbers.POINT, ".": input_numbers.POINT, ",": Marks(".,", "")}
 
 
 def read_json(
@@ -94,7 +94,7 @@ def _cell(name: str, marks: Marks | None) -> Column:
     def clean(value: Column) -> Column:
         text = F.when(value != "", value)
         # Jackson hands back Infinity, and a number too large for a double, in quotes.
-        return input_numbers.plain(trimmed(text, '"'), marks) if marks else text
+        return input_numbers.settled(trimmed(text, '"'), marks) if marks else text
 
     return F.get(F.transform(F.array(trimmed(_nested(F.col(LINE), name))), clean), 0)
 

@@ -1,33 +1,26 @@
-"""Numbers as people write them, turned into plain number text.
+"""A file's decimal mark. Only a lone mark before three digits, as in 1,234 or 1.234, depends on it.
 
-Most spellings have one reading, and each row gets it whatever other rows hold: 1,5 and 1,234.5 and 1.234,5.
-Only a lone mark before three digits, as in 1,234 or 1.234, needs the file's convention.
+Reading numbers is the job of `counting.numbers`, which takes a lone point for the decimal mark. Values are
+respelt here only where their file says otherwise.
 """
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
+from dpexp_spark.counting.numbers import amounts
+
 ENOUGH = 3  # Rows needed to settle a question of dialect or to raise one, so that a dirty row does neither.
 
-_SPACES = " '\u00a0\u2009\u202f\u2019"
-_EXPONENT = "(?:[eE][+-]?[0-9]+)?"
-_EITHER = "[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"
-
-
-def _notation(mark: str, group: str) -> str:
-    # The repeats are bounded so that a huge field costs no stack.
-    groups = f"(?:[{group}{_SPACES}][0-9]{{3}}){{1,20}}"
-    if group == ",":
-        groups += "|(?:,[0-9]{2}){1,9},[0-9]{3}"  # As in India: 12,34,567.
-    grouped = f"[1-9][0-9]{{0,2}}(?:{groups})"
-    return f"[+-]?(?:(?:{grouped}|[0-9]+)(?:[{mark}][0-9]*)?|[{mark}][0-9]+){_EXPONENT}"
-
-
-_WITH_POINT, _WITH_COMMA = _notation(".", ","), _notation(",", ".")
+_EITHER, _WITH_POINT, _WITH_COMMA = (
+    f"[+-]?{pattern}" for pattern in (amounts.LONE_MARK, amounts.WITH_POINT, amounts.WITH_COMMA)
+)
+_AROUND = "[^0-9.,:]{0,20}"  # A currency or a unit.
+_WITHIN = re.compile(rf"(?![Pp][Tt0-9]){_AROUND}?([0-9][0-9.,{amounts.SPACES}]{{0,80}}?){_AROUND}")
 
 
 class Marks(NamedTuple):
@@ -40,29 +33,28 @@ class Marks(NamedTuple):
 POINT, COMMA, UNKNOWN = Marks(".", ","), Marks(",", "."), Marks("", "")
 
 
-def plain(text: Column, marks: Marks) -> Column:
-    """`text` with a decimal point and no grouping. Text that is no number is left as it is."""
-
-    def matches(pattern: str) -> Column:
-        return text.rlike(rf"\A(?:{pattern})\z")
-
-    # translate() deletes the characters that have no counterpart.
-    lone = F.translate(text, marks.decimal + marks.grouping, "." * len(marks.decimal))
-    known = F.lit(False)
-    for mark in marks.decimal + marks.grouping:
-        known |= text.contains(mark)
-    as_it_is = r"[0-9]*+(?:\.[0-9]*+)?" if "." in marks.decimal else "[0-9]*+"
-    return (
-        F.when(matches(as_it_is), text)
-        .when(matches(_EITHER), F.when(known, lone))
-        .when(matches(_WITH_POINT), F.translate(text, "," + _SPACES, ""))
-        .when(matches(_WITH_COMMA), F.translate(text, ",." + _SPACES, "."))
-        .otherwise(F.translate(text, "０１２３４５６７８９．", "0123456789."))
-    )
+def settled(text: Column, marks: Marks) -> Column:
+    """`text` with only one reading, or with none if it has two and `marks` does not choose."""
+    if marks == POINT:
+        return text
+    for mark in ".,":
+        lone = rf"\A(?![Pp][Tt0-9])({_AROUND}[1-9][0-9]{{0,2}})[{mark}]([0-9]{{3}})({_AROUND})\z"
+        if mark in marks.decimal + marks.grouping:
+            # With a fourth decimal, the mark cannot be taken for a separator.
+            text = F.regexp_replace(text, lone, "$1.$20$3" if mark in marks.decimal else "$1$2$3")
+        else:
+            # A currency sign may still settle it. Nothing that is read as a number starts with a query.
+            text = F.regexp_replace(text, rf"\A(?!.*\p{{Sc}}){lone}", "?$0")
+    return text
 
 
 def is_number(text: str) -> bool:
     return bool(re.fullmatch(_WITH_POINT, text) or re.fullmatch(_WITH_COMMA, text))
+
+
+def _is_priced(value: str, digits: str) -> bool:
+    has_sign = any(unicodedata.category(character) == "Sc" for character in value)
+    return has_sign and bool(re.fullmatch(_EITHER, digits.strip()))
 
 
 def detect(values: Sequence[str], sep: str | None) -> Marks | None:
@@ -70,6 +62,11 @@ def detect(values: Sequence[str], sep: str | None) -> Marks | None:
 
     `sep` is the file's separator, None if it has one column.
     """
+    # A currency sign tells 1,234 from 1.234 well enough, so such amounts raise no doubt.
+    found = [(value, _WITHIN.fullmatch(value)) for value in values]
+    values = [
+        within[1].strip() if within and not _is_priced(value, within[1]) else value for value, within in found
+    ]
     either = [value for value in values if re.fullmatch(_EITHER, value)]
     readings = [
         (bool(re.fullmatch(_WITH_POINT, value)), bool(re.fullmatch(_WITH_COMMA, value)))

@@ -1,4 +1,4 @@
-"""The options of the CSV and JSON Lines readers, checked. None stands for "detect it"."""
+"""The options of the CSV, JSON Lines and workbook readers, checked. None stands for "detect it"."""
 
 import codecs
 from collections.abc import Mapping
@@ -10,8 +10,13 @@ from dpexp_spark.inputs.names import nearest
 
 _LISTING = ("pathGlobFilter", "recursiveFileLookup", "modifiedBefore", "modifiedAfter", "basePath")
 _JSON = ("encoding", "decimal", "columns", "multiLine")
-_CSV = (*_JSON, "sep", "header", "skipRows", "quote", "escape", "comment", "nullValue", "inferSchema")
-_ALIASES = {"delimiter": "sep", "charset": "encoding"}
+_TABLE = ("header", "skipRows", "comment", "nullValue", "inferSchema")
+_KNOWN = {
+    "json": _JSON,
+    "csv": (*_JSON, *_TABLE, "sep", "quote", "escape", "rowNames"),
+    "excel": ("sheet", "decimal", "columns", *_TABLE),
+}
+_ALIASES = {"delimiter": "sep", "charset": "encoding", "sheet_name": "sheet", "sheetname": "sheet"}
 _TABS = ("\\t", "tab")
 
 
@@ -28,6 +33,8 @@ class TextOptions:
     escape: str | None = None
     comment: str | None = None
     null_value: str | None = None
+    row_names: bool | None = None
+    sheet: str | None = None
 
 
 def as_text(options: Mapping[str, object] | None) -> dict[str, str]:
@@ -47,7 +54,7 @@ def listing_options(options: Mapping[str, str]) -> dict[str, str]:
 
 
 def text_options(options: Mapping[str, str], format: str) -> TextOptions:
-    known = {name.lower(): name for name in (*(_CSV if format == "csv" else _JSON), *_LISTING)}
+    known = {name.lower(): name for name in (*_KNOWN[format], *_LISTING)}
     given = {}
     for key, value in options.items():
         name = known.get(_ALIASES.get(key.lower(), key.lower()))
@@ -76,12 +83,14 @@ def text_options(options: Mapping[str, str], format: str) -> TextOptions:
         escape=_character(given, "escape"),
         comment=_character(given, "comment"),
         null_value=given.get("nullValue"),
+        row_names=_flag(given, "rowNames"),
+        sheet=given.get("sheet"),
     )
     if result.sep == result.quote:
         raise ArgumentError(f"Options sep and quote are both {result.sep!r}. Change one of them.")
-    if format == "csv" and result.header == bool(result.columns):
+    if format != "json" and result.header == bool(result.columns):
         raise ArgumentError(
-            "For CSV, the options header=false and columns go together: "
+            "The options header=false and columns go together: "
             "give both, naming every field in order, such as columns=id,wait_s."
         )
     return result
@@ -101,7 +110,9 @@ def _character(given: Mapping[str, str], name: str) -> str | None:
 
 
 def _skip_rows(value: str) -> int:
-    return checks.whole("Option skipRows", int(value) if value.isdecimal() else value, least=0, most=500)
+    return checks.whole(
+        "Option skipRows", int(value) if value.isdecimal() and len(value) < 9 else value, least=0, most=500
+    )
 
 
 def _encoding(name: str) -> str:
@@ -110,7 +121,7 @@ def _encoding(name: str) -> str:
         codec = codecs.lookup(name).name.removesuffix("-sig")
         if codec in ("utf-8", "utf-16", "utf-16-le", "utf-16-be") or _one_byte_each(codec):
             return codec
-    except (LookupError, ValueError):
+    except (LookupError, ValueError, TypeError):
         pass
     raise ArgumentError(
         f"Option encoding must be UTF-8, UTF-16, UTF-16LE, UTF-16BE or a single-byte code page such as "

@@ -1,26 +1,32 @@
 """A path or a table as a DataFrame. docs/inputs.md says what is detected and what is public."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 
 from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql.types import StructType
 
 from dpexp_spark.errors import ArgumentError
 from dpexp_spark.inputs.csv.reader import read_csv
 from dpexp_spark.inputs.files import (
     FORMATS,
-    Listing,
     error_class,
     is_spark_error,
     list_files,
     shown,
-    strings,
 )
 from dpexp_spark.inputs.json_lines import read_json
+from dpexp_spark.inputs.lakes import refuse_history
 from dpexp_spark.inputs.names import nearest, position, positions
 from dpexp_spark.inputs.options import as_text, text_options
+from dpexp_spark.inputs.packed.archives import unpacked
+from dpexp_spark.inputs.packed.workbooks import read_workbooks
+from dpexp_spark.inputs.parquet.reader import read_parquet
+from dpexp_spark.inputs.typed import typed_files
 
-_TEXT_READERS = {"csv": read_csv, "json": read_json}
+_TEXT_READERS = {"csv": read_csv, "json": read_json, "excel": read_workbooks}
+# Spark's other ways to name bare files: parquet.`/a/path` as a table, and a source by its class.
+_FILES_AS_TABLE = re.compile(r"(?i)\s*`?(?:parquet|orc|avro)`?\s*\.\s*`(.*/.*)`\s*")
+_BY_CLASS = re.compile(r"(?i)org\.apache\.spark\.sql\..*\b(parquet|orc|avro)\b.*")
 
 
 def read_input(
@@ -36,17 +42,21 @@ def read_input(
     """Read a file, folder, glob, catalog table or other Spark source.
 
     `columns` are the names that the caller will use. The result spells them as asked, and a missing one is
-    an ArgumentError. `numeric` names those that hold measured values: in CSV and JSON Lines, whose columns
-    all come back as text, they lose their decimal commas and thousands separators.
+    an ArgumentError. `numeric` names those that hold measured values: in text files, whose columns all come
+    back as text, a value such as 1.234 is respelt where the file's decimal mark is not the usual one.
     """
     settings = as_text(options)
     columns = list(dict.fromkeys([*columns, *numeric]))
     if table:
         if path or format:
             raise ArgumentError("A table takes no path or format. Give either a table or a path.")
+        if bare := _FILES_AS_TABLE.fullmatch(table):
+            refuse_history(list_files(spark, bare[1], settings))
         df = _opened(lambda: spark.read.options(**settings).table(table), f"the table {table!r}")
         return _with_names(df, columns)
 
+    if by_class := _BY_CLASS.fullmatch(format or ""):
+        format = by_class[1]
     source = FORMATS.get(format.lower(), format) if format else None
     if source and source not in FORMATS.values():
         reader = spark.read.format(source).options(**settings)
@@ -55,30 +65,15 @@ def read_input(
     if not path:
         raise ArgumentError("There is no input to read. Give a path or a table.")
 
-    listing = list_files(spark, str(path), settings)
+    listing = unpacked(list_files(spark, str(path), settings), source)
     source = source or listing.format()
     if source in _TEXT_READERS:
         return _TEXT_READERS[source](listing, text_options(settings, source), columns, numeric)
-    if source == "parquet" and listing.is_delta():
-        raise ArgumentError(
-            f"{shown(str(path))} is a Delta table, whose Parquet files also hold old copies of rows. "
-            "Set format to delta."
-        )
-    df = _opened(lambda: _typed_files(listing, source, settings), f"{shown(str(path))} as {source}")
-    return _with_names(df, columns)
-
-
-def _typed_files(listing: Listing, source: str, options: Mapping[str, str]) -> DataFrame:
-    """Files that carry a schema. Partition columns stay text, or one folder could change their type."""
-    # By default Spark 3.5 raises on a date before 1582, so one placeholder such as 0001-01-01 would show.
-    calendar = {"datetimeRebaseMode": "CORRECTED", "int96RebaseMode": "CORRECTED"}
-    reader = listing.spark.read.format(source).options(**calendar).options(**options)
-    df = reader.load([listing.pattern])
-    if not listing.partitions:
-        return df
-    in_folders = {name.lower() for name in listing.partitions}
-    stored = [field for field in df.schema if field.name.lower() not in in_folders]
-    return reader.schema(StructType(stored + strings(listing.partitions).fields)).load([listing.pattern])
+    refuse_history(listing)
+    what = f"{shown(str(path))} as {source}"
+    if source == "parquet":
+        return _with_names(_opened(lambda: read_parquet(listing, settings, columns), what), columns)
+    return _with_names(_opened(lambda: typed_files(listing, source, settings), what), columns)
 
 
 def _opened(load: Callable[[], DataFrame], what: str) -> DataFrame:
@@ -93,7 +88,7 @@ def _opened(load: Callable[[], DataFrame], what: str) -> DataFrame:
             "TABLE_OR_VIEW_NOT_FOUND": "Check its name, as catalog.schema.table.",
             "PARSE_SYNTAX_ERROR": "Put backticks around a part of its name that has spaces or signs.",
             "INVALID_IDENTIFIER": "Put backticks around a part of its name that has spaces or signs.",
-            "DATA_SOURCE_NOT_FOUND": "Use csv, json, parquet or orc, or add that source's package to Spark.",
+            "DATA_SOURCE_NOT_FOUND": "Use csv, json, parquet, orc or excel, or add its package to Spark.",
             "PATH_NOT_FOUND": "Check the path, as Spark sees it.",
         }.get(kind, "Check the format and options. The same read with spark.read shows Spark's full message.")
         raise ArgumentError(f"Spark could not open {what} ({kind}). {fix}") from None

@@ -13,14 +13,13 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from dpexp_spark.errors import ArgumentError
-from dpexp_spark.inputs.files import LINE, Listing, error_class, file_name, is_spark_error, literal
+from dpexp_spark.inputs.files import LATIN, LINE, Listing, file_name
 from dpexp_spark.inputs.numbers import ENOUGH
 
 HEAD_LINES = 1000
 _HEAD_LINE_BYTES = 100_000
 _PARALLEL_HEADS = 8
 UTF8_OR_1252 = "utf-8, else cp1252"
-LATIN = "ISO-8859-1"  # One character for each byte, so it lets a regular expression work on bytes.
 BLANKS = " \t\r\n\0\x1a\u00a0\u200b\u3000\ufeff"
 _UTF16 = {"utf-16-le": "UTF-16LE", "utf-16-be": "UTF-16BE"}
 _NEWLINE = {"utf-16-le": {"lineSep": "\n\0"}, "utf-16-be": {"lineSep": "\0\n"}}
@@ -29,10 +28,11 @@ _UTF16_CHARACTER = {
     "utf-16-be": r"[^\xD8-\xDF].|[\xD8-\xDB].[\xDC-\xDF].",
 }
 _NOT_TEXT = {
-    b"PK\3\4": "a workbook or a ZIP archive. Save or unpack it as CSV",
-    b"\xd0\xcf\x11\xe0": "a workbook. Save it as CSV",
+    b"PK\3\4": "a workbook or a ZIP archive. Set format to excel, or end its name with .zip",
+    b"\xd0\xcf\x11\xe0": "a workbook. Set format to excel",
     b"PAR1\x15": "Parquet. Set format to parquet",
     b"\x1f\x8b\x08": "compressed. End its name with .gz",
+    b"\xfd7zXZ\0": "compressed. End its name with .xz",
     codecs.BOM_UTF32_LE: "in UTF-32. Save it as UTF-8",
     codecs.BOM_UTF32_BE: "in UTF-32. Save it as UTF-8",
 }
@@ -56,7 +56,7 @@ def heads(listing: Listing, encoding: str | None) -> list[Head]:
 
 
 def _head(listing: Listing, file: str, encoding: str | None) -> Head:
-    raw = _first_lines(listing, file, {})
+    raw = listing.first_lines(file, HEAD_LINES, _HEAD_LINE_BYTES)
     for magic, what in _NOT_TEXT.items():
         if raw and raw[0].startswith(magic):
             raise ArgumentError(f"{file_name(file)} is {what}.")
@@ -64,23 +64,9 @@ def _head(listing: Listing, file: str, encoding: str | None) -> Head:
         encoding = _utf16_order(raw) or ("utf-16-le" if encoding else UTF8_OR_1252)
     assert encoding is not None
     if encoding in _UTF16:
-        raw = _first_lines(listing, file, _NEWLINE[encoding])
+        raw = listing.first_lines(file, HEAD_LINES, _HEAD_LINE_BYTES, **_NEWLINE[encoding])
     text = [_decode(line, encoding).strip("\r\ufeff") for line in raw]
     return Head(file, encoding, text, encoding == UTF8_OR_1252 and not _is_western(raw))
-
-
-def _first_lines(listing: Listing, file: str, options: dict[str, str]) -> list[bytes]:
-    try:
-        df = listing.spark.read.options(**listing.storage, **options).format("text").load([literal(file)])
-        df = df.select(F.substring(F.col("value").cast("binary"), 1, _HEAD_LINE_BYTES))
-        return [bytes(row[0]) for row in df.limit(HEAD_LINES).collect()]
-    except Exception as error:
-        if not is_spark_error(error):
-            raise
-        raise ArgumentError(
-            f"Spark could not read {file_name(file)} ({error_class(error)}). "
-            "Check the right to read it, and that it is compressed as its name says."
-        ) from None
 
 
 def _utf16_order(raw: list[bytes]) -> str | None:
@@ -114,7 +100,7 @@ def _is_valid(line: bytes) -> bool:
     return line.decode("utf-8", "ignore").encode() == line
 
 
-def _decoded(raw: Column, encoding: str) -> Column:
+def decoded(raw: Column, encoding: str) -> Column:
     """The executors' twin of `_decode`."""
     if encoding in _UTF16:
         broken = rf"(?s)\G((?:{_UTF16_CHARACTER[encoding]})*+)..?"
@@ -129,7 +115,7 @@ def _decoded(raw: Column, encoding: str) -> Column:
         return (
             F.when(repaired == raw, raw.cast("string"))
             .when(text.rlike(r"[^\x00-\x7F\uFFFD]"), text)
-            .otherwise(_decoded(raw, "cp1252"))
+            .otherwise(decoded(raw, "cp1252"))
         )
     high = bytes(range(128, 256))
     return F.translate(F.decode(raw, LATIN), high.decode("latin-1"), high.decode(encoding, "replace"))
@@ -140,24 +126,24 @@ def lines(listing: Listing, files: list[str], encoding: str, record: str | None 
     raw = F.col(LINE).cast("binary")
     if record is None:
         df = listing.text(files, **_NEWLINE.get(encoding, {}))
-        text = _decoded(raw, encoding)
+        text = decoded(raw, encoding)
         # Hadoop takes off the carriage return and the byte-order mark, but only those of UTF-8.
         return step(df, trimmed(text, "\r\ufeff") if encoding in _UTF16 else text)
     df = listing.text(files, wholetext="true")
     wide = encoding in _UTF16
-    text = _decoded(raw, encoding) if wide else F.decode(raw, LATIN)
+    text = decoded(raw, encoding) if wide else F.decode(raw, LATIN)
     text = F.regexp_replace(text, r"\A(?:\uFEFF|\xEF\xBB\xBF)", "")
     df = df.withColumn(LINE, F.explode(F.regexp_extract_all(text, F.lit(record), 0)))
-    return df if wide else step(df, _decoded(F.encode(F.col(LINE), LATIN), encoding))
+    return df if wide else step(df, decoded(F.encode(F.col(LINE), LATIN), encoding))
 
 
-def step(df: DataFrame, value: Column, keep: Column | None = None) -> DataFrame:
-    """Replace LINE with `value`, in the rows to `keep`.
+def step(df: DataFrame, value: Column, keep: Column | None = None, name: str = LINE) -> DataFrame:
+    """Replace the column `name` with `value`, in the rows to `keep`.
 
     Exploding a list of one stops the optimizer from copying `value` into every later filter and column.
     """
     one = F.array(value)
-    return df.withColumn(LINE, F.explode(one if keep is None else F.when(keep, one)))
+    return df.withColumn(name, F.explode(one if keep is None else F.when(keep, one)))
 
 
 def trimmed(text: Column, characters: str = BLANKS) -> Column:

@@ -1,5 +1,6 @@
 from collections import Counter
 
+from dpexp_spark.counting.numbers import text_sql
 from dpexp_spark.inputs.read import read_input
 
 
@@ -13,6 +14,17 @@ def write(folder, files):
 
 def read(spark, path, columns=("wait_s", "city"), **arguments):
     return read_input(spark, path=str(path), columns=columns, numeric=columns[:1], **arguments)
+
+
+def values(df, *others):
+    """The rows in any order, with wait_s as a fit reads it."""
+    return Counter(map(tuple, df.selectExpr(text_sql("wait_s"), *(others or ["city"])).collect()))
+
+
+def mounted(folder):
+    """The path and options under which only Spark can open `folder`, as with a cloud store."""
+    host = folder.name.replace("_", "").lower()
+    return f"viewfs://{host}/data", {f"fs.viewfs.mounttable.{host}.link./data": folder.as_uri()}
 
 
 def rows(df, *columns):

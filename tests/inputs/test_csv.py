@@ -2,17 +2,24 @@ import codecs
 import csv
 import gzip
 import io
+import random
 from collections import Counter
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pyspark.sql import functions as F
 
-from tests.inputs.support import read, rows, write
+from dpexp_spark.inputs.csv.dialect import Dialect
+from dpexp_spark.inputs.csv.fields import Fields
+from dpexp_spark.inputs.options import text_options
+from tests.inputs.support import read, rows, values, write
+from tests.tables import table
 
 CLEAN = "wait_s,city\n0.5,Zürich €\n1234.25,NA\n12.5,NO\n2000,\n"
 EUROPEAN = "wait_s;city\n0,5;Zürich €\n1.234,25;NA\n12,5;NO\n2.000;\n"
 EXPECTED = Counter([("0.5", "Zürich €"), ("1234.25", "NA"), ("12.5", "NO"), ("2000", None)])
+VALUES = Counter((float(wait), city) for wait, city in EXPECTED)
 SAVED = {
     "clean.csv": CLEAN,
     "bom_crlf.csv": "\ufeff" + CLEAN.replace("\n", "\r\n"),
@@ -39,7 +46,7 @@ def test_each_file_of_a_folder_is_read_in_its_own_dialect(spark, tmp_path, names
     write(tmp_path, {"saved=007/empty.csv": "", "saved=007/header.csv": "wait_s,city\n", "_SUCCESS": ""})
     df = read(spark, tmp_path, ("wait_s", "city", "saved"))
     assert df.dtypes == [("wait_s", "string"), ("city", "string"), ("saved", "string")]
-    assert rows(df, "wait_s", "city", "saved") == Counter((*row, name) for row in EXPECTED for name in names)
+    assert values(df, "city", "saved") == Counter((*row, name) for row in VALUES for name in names)
 
 
 def test_a_dirty_line_changes_no_other_row_and_raises_nothing(spark, tmp_path):
@@ -74,10 +81,10 @@ def test_a_file_of_many_splits_loses_no_row_and_gains_none(spark, tmp_path):
     write(tmp_path, {"a.csv": text.encode("utf-16")})
     spark.conf.set("spark.sql.files.maxPartitionBytes", 20_001)
     try:
-        found = rows(read(spark, tmp_path))
+        found = values(read(spark, tmp_path))
     finally:
         spark.conf.unset("spark.sql.files.maxPartitionBytes")
-    assert found == Counter((f"{i}.5", "ü") for i in range(3000))
+    assert found == Counter((i + 0.5, "ü") for i in range(3000))
 
 
 def test_options_fix_the_dialect(spark, tmp_path):
@@ -85,13 +92,13 @@ def test_options_fix_the_dialect(spark, tmp_path):
     options = {"delimiter": "^", "encoding": "windows-1251", "decimal": ",", "skipRows": 1, "quote": "'"}
     options |= {"header": False, "columns": "wait_s, city", "comment": "#", "nullValue": "-"}
     df = read(spark, tmp_path, format="CSV", options=options)
-    assert rows(df) == Counter([("1234", "Мо^сква"), ("1.234", None)])
+    assert values(df) == Counter([(1234, "Мо^сква"), (1.234, None)])
 
 
 def test_one_column_keeps_its_decimal_commas(spark, tmp_path):
     write(tmp_path, {"a.csv": 'Wait (s.)\n1,5\n"2,25"\n0,125\n1,234\n'})
     df = read(spark, tmp_path, ("wait(s.)",))
-    assert sorted(row["wait(s.)"] for row in df.collect()) == ["0.125", "1.234", "1.5", "2.25"]
+    assert values(df.toDF("wait_s"), "0") == Counter((wait, 0) for wait in (0.125, 1.234, 1.5, 2.25))
 
 
 def test_a_rare_record_of_two_lines_is_one_row(spark, tmp_path):
@@ -109,6 +116,32 @@ def test_multi_line_reads_a_record_as_one_row(spark, tmp_path):
     write(tmp_path, {"a.csv": content})
     expected = [("1", "a\r\n9,b"), ("2", "ü"), ("3", "ü"), ("4", None), ("5", "c")]
     assert rows(read(spark, tmp_path, options={"multiLine": "true"})) == Counter(expected)
+
+
+def test_what_r_writes_with_write_table(spark, tmp_path):
+    lines = [
+        ['"wait_s"', '"city"'],
+        ['"1"', "0.5", '"St. Gallen"'],
+        ['"5"', "12", '"a \\"b\\""'],
+        ['"7"', "NA", "NA"],
+    ]
+    files = {f"{i}.txt": "\n".join(map(sep.join, lines)) for i, sep in enumerate(" \t,")}
+    expected = [(0.5, "St. Gallen"), (12, 'a "b"'), (None, "NA")]
+    assert values(read(spark, write(tmp_path, files))) == Counter(expected * 3)
+
+
+@pytest.mark.parametrize("options", [{}, {"escape": "\\", "comment": "#", "encoding": "latin-1"}])
+def test_the_short_cut_for_plain_lines_agrees_with_the_full_reading(spark, options):
+    seeded = random.Random(0)
+    pieces = [*',,,"" a1\\#\té\u00a0\u3000', '"a"', "total", "Grand total", "a,b,c"]
+    lines = ["".join(seeded.choices(pieces, k=seeded.randint(1, 8))) for _ in range(20_000)]
+    fields = Fields(Dialect("utf-8", ",", ("a", "b", "c"), ()), text_options(options, "csv"), ["a,b,c"])
+    line = F.col("line")
+    df = table(spark, "line string", lines).where(fields.is_plain(line, any_script=not options))
+    short = F.array(*(fields.of_plain(line, at) for at in range(3)))
+    found = df.select(short, F.transform(fields.of_any(line), lambda part: fields.cleaned(part))).collect()
+    assert len(found) > 200
+    assert [row for row in found if row[0] != row[1]] == []
 
 
 FIELD = st.text(",;\"\\'|é# a1", max_size=8).map(lambda text: f"x{text}x")

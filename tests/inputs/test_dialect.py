@@ -1,9 +1,10 @@
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dpexp_spark.errors import ArgumentError
 from dpexp_spark.inputs.csv.dialect import detect
+from dpexp_spark.inputs.names import fold
 from dpexp_spark.inputs.numbers import COMMA, POINT, UNKNOWN
 from dpexp_spark.inputs.options import text_options
 from dpexp_spark.inputs.text import Head
@@ -32,6 +33,9 @@ def test_finds_the_header_under_a_title(title, wanted):
         (";", "1 2 3 0,5 1.234", UNKNOWN),
         (",", '850 12 7 "1,234" "2,345" "3,456"', POINT),
         (",", '1.234 2.345 3.456 "1,5"', POINT),
+        (";", "0,50€ 12,25€ 1.234,50€ 1.234€", COMMA),
+        (";", "0,5s 2,25s 3,5s 1,234s", COMMA),
+        (",", '"$1,234" "$2,345" "$3,456"', POINT),
         (",", '"0,5" "2,25" "0,125" "1,234"', COMMA),
     ],
 )
@@ -45,6 +49,7 @@ def test_decimal_mark(sep, values, marks):
     [
         ("id;wait\n1;7.771\n2;7.772\n3;7.773", "decimal", ","),
         ('id,wait\n1,"7,771"\n2,"7,772"\n3,"7,773"', "decimal", "."),
+        ("wait\n1,771\n2,77\n3,7", "rowNames", "true"),
         ("note,wait\n" + '"a\nb",777\n' * 3, "multiLine", "true"),
     ],
 )
@@ -55,6 +60,24 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(text, option, value)
     assert dialect(text, **{option: value}).names[1] == "wait"
 
 
+@pytest.mark.parametrize(
+    ("text", "sep", "names"),
+    [
+        ('"wait"\n"1" 56\n"4" 7\n"9" NA', " ", ("", "wait")),
+        ("wait\n1 56\n2 234\n3 7", " ", ("", "wait")),
+        ("id wait\nann 1 56\nbo 2 234\ncy 3 7", " ", ("", "id", "wait")),
+        ('"id" "wait"\n1 56\n2 234', " ", ("id", "wait")),
+        ("id;wait\n1;7;0,5\n2;7;1,5\n3;7;2,5", ";", ("", "id", "wait")),
+        ("id,wait\n1,56,\n2,234,\n3,7,", ",", ("id", "wait")),
+        ("wait\n56 s\n234 s\n7 s", None, ("wait",)),
+        ("wait\n7,5\n2,25\n19,5", None, ("wait",)),
+        ("wait\n7 500\n2 250\n19 500", None, ("wait",)),
+    ],
+)
+def test_row_names_are_told_from_other_extra_fields(text, sep, names):
+    assert (dialect(text).sep, dialect(text).names) == (sep, names)
+
+
 DIRT = st.lists(st.sampled_from([*',;\t|"\0. 1#', "wait", "id", "234", "\ufeff"]), max_size=12).map("".join)
 
 
@@ -62,6 +85,22 @@ DIRT = st.lists(st.sampled_from([*',;\t|"\0. 1#', "wait", "id", "234", "\ufeff"]
 def test_one_row_does_not_change_the_dialect(dirt, at, clean):
     lines = clean.split("\n")
     assert dialect("\n".join([*lines[:at], dirt, *lines[at:]])) == dialect(clean)
+
+
+OPTIONS = st.dictionaries(
+    st.sampled_from(["sep", "quote", "escape", "skipRows", "encoding", "rowNames", "decimal", "columns"]),
+    st.sampled_from([*',; "\\1²', "", "true", "utf-7", "idna", "rot13", "9" * 5000]),
+    max_size=2,
+)
+
+
+@settings(max_examples=300)
+@given(st.lists(DIRT, min_size=1, max_size=8), OPTIONS)
+def test_any_lines_have_a_dialect_or_are_refused_clearly(lines, options):
+    try:
+        assert "wait" in map(fold, dialect("\n".join(lines), **options).names)
+    except ArgumentError as error:
+        assert str(error).endswith((".", "?"))
 
 
 def test_suggests_a_near_name_from_a_header():

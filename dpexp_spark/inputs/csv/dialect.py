@@ -9,6 +9,7 @@ from typing import Any
 
 from dpexp_spark.errors import ArgumentError
 from dpexp_spark.inputs import numbers
+from dpexp_spark.inputs.csv.row_names import has_row_names
 from dpexp_spark.inputs.files import file_name
 from dpexp_spark.inputs.names import fold, nearest, position
 from dpexp_spark.inputs.options import TextOptions
@@ -93,15 +94,53 @@ def _header(head: Head, options: TextOptions, wanted: Sequence[str]) -> _Header:
     filled = [at for at in range(start, len(head.lines)) if head.lines[at].strip(BLANKS)]
     folded = {fold(name) for name in wanted}
     candidates, matches = [], []
-    for at in filled[: _HEADER_WITHIN if options.skip_rows is None else 1]:
+    filled = filled[: _HEADER_WITHIN if options.skip_rows is None else 1]
+    for at in filled:
         readings = [_reading(head, at, sep, options) for sep in seps]
         readings.sort(key=lambda header: -len(header.names))
         # A lone name counts only if no separator finds the wanted names, or "wait;id" would be one column.
         candidates.append(readings[0])
         matches += [header for header in readings if folded <= set(map(fold, header.names))][:1]
+    if not (matches or options.sep):
+        matches = _spaced(head, filled, options, folded)
     if not matches:
         raise _no_header(head, options, wanted, candidates)
-    return _under_the_title(head, matches, options)
+    return _with_row_names(head, _under_the_title(head, matches, options), options)
+
+
+def _spaced(head: Head, lines: list[int], options: TextOptions, folded: set[str]) -> list[_Header]:
+    """Headers of space-separated files, as R writes them. Most rows must fit: titles have spaces too."""
+    readings = (_reading(head, at, " ", options) for at in lines)
+    return [
+        header
+        for header in readings
+        if header.sep
+        and folded <= set(map(fold, header.names))
+        and _usual_width(head, header, options) == len(_with_row_names(head, header, options).names)
+    ][:1]
+
+
+def _with_row_names(head: Head, header: _Header, options: TextOptions) -> _Header:
+    """`header`, with a blank name in front if each row starts with a field that it does not name."""
+    if options.row_names is False:
+        return header
+    body = [line for line in head.lines[header.at + 1 :] if line.strip(BLANKS)][:_ROWS_FOR_WIDTH]
+    seps = header.sep or options.sep or (_SEPARATORS + " ").replace(options.quote, "")
+    for sep in seps:
+        wider = _Header(header.at, sep, ["", *header.names])
+        if options.row_names:
+            found: bool | None = len(seps) == 1 or _usual_width(head, wider, options) == len(wider.names)
+        else:
+            rows = [(line, _split(line, sep, options)) for line in body]
+            found = has_row_names(rows, len(header.names), sep, options.quote)
+        if found is None:
+            raise ArgumentError(
+                f"Most lines of {file_name(head.file)} have one field more than its header. Set the option "
+                "rowNames to true if each starts with a row name, as R writes it, or else to false."
+            )
+        if found:
+            return wider
+    return header
 
 
 def _reading(head: Head, at: int, sep: str, options: TextOptions) -> _Header:

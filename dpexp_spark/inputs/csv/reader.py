@@ -1,7 +1,7 @@
 """CSV files as columns of text, split on the executors one line at a time.
 
 Spark's CSV reader is not used: it goes by position where files differ, logs what it takes for a header,
-and fails with the line in its message when a line has too many fields.
+and fails with the line in its message when a line has too many fields. One row could stop the job there.
 """
 
 from collections.abc import Sequence
@@ -14,10 +14,12 @@ from dpexp_spark.inputs import numbers as input_numbers
 from dpexp_spark.inputs import text as input_text
 from dpexp_spark.inputs.csv import dialect as csv_dialect
 from dpexp_spark.inputs.csv.dialect import Dialect
+from dpexp_spark.inputs.csv.fields import Fields
 from dpexp_spark.inputs.files import LINE, Listing
 from dpexp_spark.inputs.names import column, fold, position, positions
 from dpexp_spark.inputs.options import TextOptions
-from dpexp_spark.inputs.text import BLANKS, step, trimmed
+
+_PARTS = "_dpexp_parts"
 
 
 def read_csv(
@@ -38,7 +40,8 @@ def read_csv(
     spelling: dict[str, str] = {}
     frames = []
     for dialect, (files, not_data) in groups.items():
-        cells = _cells(listing, dialect, options)
+        fields = Fields(dialect, options, not_data)
+        cells = _cells(listing, dialect, options, fields)
         found = positions(columns, [name for name, _ in cells])
         folds = [fold(name) for name in found]
         selected = []
@@ -46,95 +49,37 @@ def read_csv(
             if name not in columns and folds.count(fold(name)) == 1:
                 name = spelling.setdefault(fold(name), name)
             selected.append(cells[at][1].alias(name))
-        frames.append(_rows(listing, files, not_data, dialect, options).select(selected))
+        frames.append(_rows(listing, files, dialect, options, fields).select(selected))
     return reduce(lambda a, b: a.unionByName(b, allowMissingColumns=True), frames)
 
 
-def _code(character: str) -> str:
-    """A character in a Java regular expression, where it stands for nothing but itself."""
-    return rf"\x{{{ord(character):x}}}"
-
-
-def _closed(options: TextOptions) -> str:
-    """A quoted field. Excel doubles a quote inside it; Spark puts a backslash before it."""
-    if not options.quote:
-        return "(?!)"
-    quote, escape = _code(options.quote), _code(options.escape or "\\")
-    doubled, escaped = f"(?:[^{quote}]++|{quote}{quote})*+", f"(?:[^{quote}{escape}]++|{escape}.)*+"
-    inside = (
-        doubled if options.escape == options.quote else escaped if options.escape else f"{doubled}|{escaped}"
-    )
-    return f"{quote}(?:{inside}){quote}"
-
-
-def _totals(sep: str, options: TextOptions) -> str:
-    """A spreadsheet's line of totals: the word, then numbers and at least one gap. It sums up other rows."""
-    if not sep:
-        return "(?!)"
-    numbers = rf"[-+0-9.,' \u00A0{sep}{_code(options.quote or ' ')}]*+"
-    return rf"(?i:\W?(?:grand |sub)?totals?:?\W?)(?={sep})(?=.*{sep}(?:{sep}|\z)){numbers}"
-
-
 def _rows(
-    listing: Listing, files: list[str], not_data: set[str], dialect: Dialect, options: TextOptions
+    listing: Listing, files: list[str], dialect: Dialect, options: TextOptions, fields: Fields
 ) -> DataFrame:
-    """LINE as the list of a row's fields, still quoted. It is null for a line with too many."""
-    line, width = F.col(LINE), len(dialect.names)
-    sep = _code(dialect.sep) if dialect.sep else ""
-    space = "" if dialect.sep == " " else " *+"
-    closed = f"{space}{_closed(options)}{space}"
-    field = rf"(?>{closed}(?![^{sep}\r\n])|[^{sep}\r\n]*+)"
-    record = f"(?s)(?=[^\r\n]){field}" + (f"(?:{sep}{field})*+" if sep else "")
-    df = input_text.lines(listing, files, dialect.encoding, record if options.multi_line else None)
-
-    # Headers and titles go by their text, not their place: an executor sees only its part of a file.
-    empty = BLANKS + (dialect.sep or "") + options.quote
-    keep = ~line.isin(sorted({"", *not_data, *("\ufeff" + text for text in not_data)}))
-    blank = f"[{''.join(map(_code, empty))}]*+"
-    keep &= ~line.rlike(rf"\A(?:{blank}|{_totals(sep, options)})\z")
-    if options.comment:
-        keep &= ~line.startswith(options.comment)
-    if not dialect.sep:
-        return step(df, F.array(line), keep)
-
-    fields = F.split(line, "\\" + dialect.sep if dialect.sep in ".$|()[{^?*+\\" else dialect.sep)
-    if options.quote:
-        quote = _code(options.quote)
-        unclosed = rf"{space}{quote}(?:[^{quote}]++|{quote}{quote})*+\z"
-        each = f"(?s){sep}({closed}(?![^{sep}])|{unclosed}|[^{sep}]*+)"
-        quoted = F.regexp_extract_all(F.concat(F.lit(dialect.sep), line), F.lit(each), 1)
-        fields = F.when(line.contains(options.quote), quoted).otherwise(fields)
-        # The end of a record that began on an earlier line. Its fields would land in the wrong columns.
-        tail = rf"\A(?:[^{quote}]++|{quote}{quote})*+(?<=[^{sep} ]){quote}(?![^{sep}])"
-        ends_record = F.when(line.contains(options.quote), line.rlike(tail) & (F.size(quoted) < width))
-        keep &= ~ends_record.otherwise(False)
-    df = step(df, fields, keep)
-    surplus = trimmed(F.concat_ws("", F.slice(line, width + 1, F.size(line))), empty)
-    return step(df, F.when((F.size(line) <= width) | (surplus == ""), line))
+    """LINE, and _PARTS: null for a plain line, and the fields of any other."""
+    line, encoding = F.col(LINE), dialect.encoding
+    if options.multi_line or encoding.startswith("utf-16"):
+        df = input_text.lines(listing, files, encoding, fields.record() if options.multi_line else None)
+        text, any_script = line, True
+    else:
+        df = listing.text(files)
+        text, any_script = input_text.decoded(line.cast("binary"), encoding), encoding.startswith("utf-8")
+    df = df.withColumn(_PARTS, F.when(~fields.is_plain(line, any_script), fields.of_any(text)))
+    parts = F.col(_PARTS)
+    return input_text.step(df, parts, keep=parts.isNull() | (F.size(parts) > 0), name=_PARTS)
 
 
-def _cells(listing: Listing, dialect: Dialect, options: TextOptions) -> list[tuple[str, Column]]:
+def _cells(
+    listing: Listing, dialect: Dialect, options: TextOptions, fields: Fields
+) -> list[tuple[str, Column]]:
     in_folders = {fold(name) for name in listing.partitions}
-    marks = dict(dialect.marks)
+    marks, parts = dict(dialect.marks), F.col(_PARTS)
     cells = []
     for at, name in enumerate(dialect.names):
-        text = trimmed(F.get(F.col(LINE), at))
-        if options.quote:
-            text = F.when(text.startswith(options.quote), _unquoted(text, options)).otherwise(text)
+        text = F.when(parts.isNull(), fields.of_plain(F.col(LINE), at)).otherwise(
+            fields.cleaned(F.get(parts, at))
+        )
         text = F.when(~text.isin("", options.null_value or ""), text)
         if fold(name) not in in_folders:
-            cells.append((name, input_numbers.plain(text, marks[at]) if at in marks else text))
+            cells.append((name, input_numbers.settled(text, marks[at]) if at in marks else text))
     return cells + [(name, column(name)) for name in listing.partitions]
-
-
-def _unquoted(text: Column, options: TextOptions) -> Column:
-    """Null if the quote is never closed."""
-    quote = _code(options.quote)
-    escaped = rf"{quote}({quote})|\\({quote})(?!{quote})"
-    if options.escape:
-        escaped = f"{_code(options.escape)}(?:({quote})|({_code(options.escape)}))"
-    inside = text.substr(F.lit(2), F.length(text) - 2)
-    inside = F.when(inside.contains(options.quote), F.regexp_replace(inside, escaped, "$1$2")).otherwise(
-        inside
-    )
-    return F.when(text.endswith(options.quote), trimmed(inside))

@@ -1,0 +1,147 @@
+"""From a line to its fields, in expressions that look at that line alone and cannot fail.
+
+A plain line is recognised by one pattern, and only the wanted fields are cut from it. Any other line is taken
+apart in full, inside lambdas, which keep that rare and long work out of Spark's generated code.
+"""
+
+from collections.abc import Callable, Collection
+
+from pyspark.sql import Column
+from pyspark.sql import functions as F
+
+from dpexp_spark.inputs.csv.dialect import Dialect
+from dpexp_spark.inputs.options import TextOptions
+from dpexp_spark.inputs.text import BLANKS, trimmed
+
+
+def _code(characters: str) -> str:
+    """Characters in a Java regular expression, where they stand for nothing but themselves."""
+    return "".join(rf"\x{{{ord(character):x}}}" for character in characters)
+
+
+def _let(value: Column, body: Callable[[Column], Column]) -> Column:
+    return F.get(F.transform(F.array(value), body), 0)
+
+
+class Fields:
+    def __init__(self, dialect: Dialect, options: TextOptions, not_data: Collection[str]) -> None:
+        self._options = options
+        self._sep = dialect.sep or ""
+        self._width = len(dialect.names)
+        self._empty = BLANKS + self._sep + options.quote
+        self._space = "" if dialect.sep == " " else " *+"
+        # Headers and titles go by their text, not their place: an executor sees only its part of a file.
+        self._not_data = sorted({"", *not_data, *("\ufeff" + text for text in not_data)})
+
+    def record(self) -> str:
+        """A pattern for one record, which may span lines."""
+        sep = _code(self._sep)
+        field = rf"(?>{self._closed()}(?![^{sep}\r\n])|[^{sep}\r\n]*+)"
+        return f"(?s)(?=[^\r\n]){field}" + (f"(?:{sep}{field})*+" if sep else "")
+
+    def is_plain(self, line: Column, any_script: bool) -> Column:
+        """Whether `line` is a row of the header's width in which no separator or quote is within a field.
+
+        Unless `any_script`, it must be ASCII, which all single-byte code pages share.
+        """
+        quote, sep = self._options.quote, _code(self._sep)
+        special = self._sep + quote + (self._options.escape or "")
+        printable = "".join(c for c in map(chr, range(32, 127)) if c not in special)
+        # Listed one by one, they make Java's fastest class. A bad byte shows as U+FFFD, which is left out.
+        beyond = r"\x{a1}-\x{2009}\x{2010}-\x{2fff}\x{3001}-\x{fefe}" * (any_script and special.isascii())
+        field = f"[{_code(printable)}{beyond}]*+"
+        if quote:
+            field = rf"(?>{_code(quote)}{field}(?<!\\){_code(quote)}|{field})"
+        start = rf"(?![{_code(' ' + self._sep + quote)}]*+\z|\W?(?i:grand |sub|total))"
+        if self._options.comment:
+            start += f"(?!{_code(self._options.comment)})"
+        # Written out, it matches faster. Java's stack sets the limit.
+        rest = (
+            (sep + field) * (self._width - 1)
+            if self._width <= 30
+            else f"(?:{sep}{field}){{{self._width - 1}}}+"
+        )
+        return line.rlike(rf"\A{start}{field}{rest}\z") & ~line.isin(self._not_data)
+
+    def of_plain(self, line: Column, at: int) -> Column:
+        text = line
+        if at < self._width - 1:
+            text = F.substring_index(text, self._sep, at + 1)
+        if at > 0:
+            text = F.substring_index(text, self._sep, -1)
+        return F.trim(F.replace(text, F.lit(self._options.quote)) if self._options.quote else text)
+
+    def of_any(self, text: Column) -> Column:
+        """The list of a line's fields: [null] if it has too many, and [] if it is no row."""
+
+        def fields(line: Column) -> Column:
+            dropped = line.isin(self._not_data)
+            dropped |= line.rlike(rf"\A(?:[{_code(self._empty)}]*+|{self._totals()})\z")
+            if self._options.comment:
+                dropped |= line.startswith(self._options.comment)
+            row = _let(self._split(line), lambda parts: self._checked(line, parts))
+            return F.when(dropped, F.array().cast("array<string>")).otherwise(row)
+
+        return _let(text, fields)
+
+    def cleaned(self, field: Column) -> Column:
+        """One entry of `of_any`, without its blanks and quotes."""
+        quote = self._options.quote
+        if not quote:
+            return trimmed(field)
+        return _let(trimmed(field), lambda t: F.when(t.startswith(quote), self._unquoted(t)).otherwise(t))
+
+    def _split(self, line: Column) -> Column:
+        if not self._sep:
+            return F.array(line)
+        fields = F.split(line, "\\" + self._sep if self._sep in ".$|()[{^?*+\\" else self._sep)
+        if not self._options.quote:
+            return fields
+        sep, quote = _code(self._sep), _code(self._options.quote)
+        unclosed = rf"{self._space}{quote}(?:[^{quote}]++|{quote}{quote})*+\z"
+        each = f"(?s){sep}({self._closed()}(?![^{sep}])|{unclosed}|[^{sep}]*+)"
+        quoted = F.regexp_extract_all(F.concat(F.lit(self._sep), line), F.lit(each), 1)
+        return F.when(line.contains(self._options.quote), quoted).otherwise(fields)
+
+    def _checked(self, line: Column, parts: Column) -> Column:
+        size = F.size(parts)
+        surplus = trimmed(F.concat_ws("", F.slice(parts, self._width + 1, size)), self._empty)
+        row = F.when((size <= self._width) | (surplus == ""), parts).otherwise(
+            F.array(F.lit(None).cast("string"))
+        )
+        if not (self._sep and self._options.quote):
+            return row
+        # The end of a record that began on an earlier line. Its fields would land in the wrong columns.
+        sep, quote = _code(self._sep), _code(self._options.quote)
+        tail = rf"\A(?:[^{quote}]++|{quote}{quote})*+(?<=[^{sep} ]){quote}(?![^{sep}])"
+        return F.when((size < self._width) & line.rlike(tail), F.array().cast("array<string>")).otherwise(row)
+
+    def _closed(self) -> str:
+        """A quoted field. Excel doubles a quote inside it; Spark puts a backslash before it."""
+        options = self._options
+        if not options.quote:
+            return "(?!)"
+        quote, escape = _code(options.quote), _code(options.escape or "\\")
+        doubled, escaped = f"(?:[^{quote}]++|{quote}{quote})*+", f"(?:[^{quote}{escape}]++|{escape}.)*+"
+        inside = {None: f"{doubled}|{escaped}", options.quote: doubled}.get(options.escape, escaped)
+        return f"{self._space}{quote}(?:{inside}){quote}{self._space}"
+
+    def _totals(self) -> str:
+        """A spreadsheet's line that sums up the others: the word, then numbers and at least one gap."""
+        sep = _code(self._sep)
+        if not sep:
+            return "(?!)"
+        numbers = rf"[-+0-9.,:' \u00A0\p{{Sc}}{sep}{_code(self._options.quote)}]*+"
+        return rf"(?i:\W?(?:grand |sub)?totals?:?\W?)(?={sep})(?=.*{sep}(?:{sep}|\z)){numbers}"
+
+    def _unquoted(self, text: Column) -> Column:
+        """Null if the quote is never closed."""
+        options, quote = self._options, _code(self._options.quote)
+        escaped = rf"{quote}({quote})|\\({quote})(?!{quote})"
+        if options.escape:
+            escaped = f"{_code(options.escape)}(?:({quote})|({_code(options.escape)}))"
+        inside = text.substr(F.lit(2), F.length(text) - 2)
+        inside = F.when(inside.contains(options.quote), F.regexp_replace(inside, escaped, "$1$2")).otherwise(
+            inside
+        )
+        return F.when(text.endswith(options.quote), trimmed(inside))

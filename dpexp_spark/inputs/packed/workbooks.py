@@ -1,0 +1,119 @@
+"""Excel and OpenDocument workbooks. A sheet becomes CSV text, and is read as any CSV file is."""
+
+import inspect
+import io
+import json
+import re
+import subprocess
+import sys
+import warnings
+import zipfile
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import python_calamine
+from pyspark.sql import DataFrame
+
+from dpexp_spark.errors import ArgumentError
+from dpexp_spark.inputs import text as input_text
+from dpexp_spark.inputs.csv import dialect
+from dpexp_spark.inputs.csv.reader import read_csv
+from dpexp_spark.inputs.files import Listing, file_name
+from dpexp_spark.inputs.names import position
+from dpexp_spark.inputs.options import TextOptions
+from dpexp_spark.inputs.packed import sheets_to_csv
+from dpexp_spark.inputs.packed.archives import intact, open_member
+from dpexp_spark.inputs.packed.held import MEGABYTE, MOST_BYTES, Held, fetch, too_large
+
+MOST_XML = 500 * MEGABYTE
+MOST_CELLS = 20_000_000
+_MOST_MEMORY = 3000 * MEGABYTE
+_MOST_SECONDS = 300
+
+
+def read_workbooks(
+    listing: Listing, options: TextOptions, columns: Sequence[str], numeric: Sequence[str]
+) -> DataFrame:
+    options = replace(options, encoding="utf-8", sep=",", escape='"', multi_line=False, row_names=False)
+    options = replace(options, decimal=options.decimal or ".")
+    in_header = [name for name in columns if position(name, listing.partitions) is None]
+    books = [file for file in listing.files if not file_name(file).startswith("'~$")]  # Excel's lock files.
+    contents, room = {}, MOST_BYTES
+    for file, book in fetch(listing, books).items() if books else []:
+        sheets = _sheets(listing, file, book, options, room)
+        if sheets:
+            contents[file] = _with_columns(listing, file, sheets, options, in_header)
+            room -= len(contents[file])
+    return read_csv(Held.of(listing, contents), options, columns, numeric)
+
+
+def _check_expansion(listing: Listing, file: str, book: bytes) -> None:
+    if not book.startswith(b"PK"):
+        return
+    with intact(file):
+        archive = zipfile.ZipFile(io.BytesIO(book))
+        if sum(member.file_size for member in archive.infolist()) > MOST_XML:
+            raise too_large(listing, f"a workbook of over {MOST_XML // MEGABYTE} MB once unpacked")
+        for member in archive.infolist():
+            stream = open_member(file, archive, member)
+            while stream.read(MEGABYTE):  # The checksum fails if the stated size was too low.
+                pass
+
+
+def _sheets(listing: Listing, file: str, book: bytes, options: TextOptions, room: int) -> dict[str, bytes]:
+    """The sheet that was asked for, or else all that are visible. Empty ones are left out."""
+    _check_expansion(listing, file, book)
+    asked = {"sheet": options.sheet, "decimal": options.decimal, "bytes": room, "cells": MOST_CELLS}
+    asked |= {"memory": _MOST_MEMORY, "packages": str(Path(python_calamine.__file__).parents[1])}
+    command = [sys.executable, "-I", "-c", inspect.getsource(sheets_to_csv), json.dumps(asked)]
+    try:
+        done = subprocess.run(command, input=book, capture_output=True, timeout=_MOST_SECONDS, check=False)
+    except subprocess.TimeoutExpired:
+        raise too_large(listing, f"a workbook that takes over {_MOST_SECONDS} s to open") from None
+    failure = "cells" if re.search(b"memory allocation|Cell limit", done.stderr) else "damage"
+    answer: dict[str, Any] = {"fault": failure} if done.returncode else json.loads(done.stdout)
+    match answer.get("fault"):
+        case "cells":
+            raise ArgumentError(
+                f"A sheet of {file_name(file)} spans over {MOST_CELLS:,} cells, the limit. Clear any stray "
+                "cell far from the table, choose another with the option sheet, or save it as CSV."
+            )
+        case "bytes":
+            raise too_large(listing, f"over {MOST_BYTES // MEGABYTE} MB of text in its sheets")
+        case "password":
+            raise ArgumentError(f"{file_name(file)} has a password. Save a copy without one.")
+        case "damage":
+            raise ArgumentError(
+                f"{file_name(file)} is damaged or is no workbook. Save it again from a spreadsheet. "
+                "If it is really text, set format to csv."
+            )
+    if options.sheet is not None and not answer["texts"]:
+        names = ", ".join(map(repr, answer["names"]))
+        raise ArgumentError(f"{file_name(file)} has no sheet {options.sheet!r}. Its sheets are {names}.")
+    return {name: text.encode(errors="replace") for name, text in answer["texts"].items() if text.strip()}
+
+
+def _with_columns(
+    listing: Listing, file: str, sheets: dict[str, bytes], options: TextOptions, wanted: Sequence[str]
+) -> bytes:
+    """The first sheet whose header has the wanted names."""
+    suited, faults = [], []
+    for name, content in sheets.items():
+        try:
+            for head in input_text.heads(Held.of(listing, {file: content}), options.encoding):
+                dialect.detect(head, options, wanted, ())
+                suited.append(name)
+        except ArgumentError as error:
+            faults.append(error)
+    if not suited and faults:
+        looked = f" Sheets looked at: {', '.join(map(repr, sheets))}."
+        raise ArgumentError(str(faults[0]).replace("options sep, encoding and", "options sheet and") + looked)
+    if len(suited) > 1:
+        warnings.warn(
+            f"Only the sheet {suited[0]!r} of {file_name(file)} is read, though {suited[1]!r} has the same "
+            "columns. Choose one with the option sheet.",
+            stacklevel=2,
+        )
+    return sheets[suited[0]] if suited else b""

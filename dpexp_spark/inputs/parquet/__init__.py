@@ -1,0 +1,1 @@
+"""Parquet, also as pandas writes it."""
