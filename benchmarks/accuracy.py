@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from benchmarks import misfits
 from benchmarks.common import WORK
 from benchmarks.peers import python_of
 from benchmarks.simulate import Seeded, exponential_samples, rms_log_error, sampling_with, simulate
 from dpexp_spark.base.arrays import Floats
-from dpexp_spark.inference.estimates import OK
+from dpexp_spark.inference.estimates import OK, POOR_FIT
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("DPEXP_TEST_DATA", ROOT.parent / "shared" / "data"))
@@ -100,6 +101,19 @@ def default_method(rng: np.random.Generator) -> None:
         row(f"{rows:,}", f"{epsilon:g}", f"{ratio:.2f}", float(ok.mean()), float(covered), error)
 
 
+def hard_tables(rng: np.random.Generator) -> None:
+    kinds = {"Misfits": misfits.MISFITS, "Sound": misfits.SOUND, "Scarce events": misfits.SCARCE}
+    for title, cases in kinds.items():
+        heading(f"{title}, ε = 1", "table", "rows", "ok", "poor_fit", "median error", "coverage, if ok")
+        for name, case in cases.items():
+            fits, ratio, covered = misfits.outcome(case, rng, min(TRIALS, 20_000_000 // case.rows))
+            ok = fits.status == OK
+            error = np.median(ratio[fits.found]) - 1 if fits.found.any() else np.nan
+            shares = float(ok.mean()), float(np.mean(fits.status == POOR_FIT))
+            coverage = float(covered[ok].mean()) if ok.any() and cases is not misfits.MISFITS else ""
+            row(name, f"{case.rows:,}", *shares, "" if np.isnan(error) else f"{error:+.1%}", coverage)
+
+
 def against_rows(rng: np.random.Generator) -> None:
     names = ("non-private", "auto", *PAPER, *PEERS)
     heading("95th percentile of the relative error", "rows", "ε", *names)
@@ -143,6 +157,7 @@ def real_data() -> None:
 if __name__ == "__main__":
     with sampling_with(Seeded(1)):
         default_method(np.random.default_rng(2))
+        hard_tables(np.random.default_rng(4))
         against_rows(np.random.default_rng(3))
         if DATA.is_dir():
             real_data()

@@ -5,14 +5,14 @@ E[y] = (1 - e^-t) / t, which is inverted to remove the bias of clipping.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from dpexp_spark.base.arrays import Floats, Ints, Mask
 from dpexp_spark.inference.estimates import OK, OUT_OF_RANGE, TOO_FEW_ROWS, Estimates, Sizes, labelled
-from dpexp_spark.inference.intervals import half_width, is_informative
+from dpexp_spark.inference.intervals import half_width, is_informative, least_informative_count, past_a_gate
 from dpexp_spark.inference.rounding import Rounding
 
 FLUKE = 1e-7  # The largest chance allowed that an estimate is noise alone.
@@ -21,8 +21,16 @@ CERTAIN = math.log(0.5 / FLUKE)  # The noise scales that a number needs, where n
 # and only matters when the search for the scale has missed as well.
 CLEAR = 9.0
 _ENOUGH = 22.0  # Noise scales of rows. With fewer, that search misses too often.
-_PLENTY = 150.0  # From this many noise scales of rows up, too few rows cannot explain a failure.
+PLENTY = 150.0  # From this many noise scales of rows up, too few rows cannot explain a failure.
 _ROUNDING_VARIANCE = 1e-10  # Integer sums hold a rate to about one part in 100,000.
+
+
+@dataclass(frozen=True)
+class Events:
+    """Those seen before the clip."""
+
+    count: Floats
+    scale: Floats
 
 
 @dataclass(frozen=True)
@@ -52,6 +60,15 @@ class ClippedSum:
         """The mean of min(x, R)."""
         return self.clip * self.filled / self.rows
 
+    def noise_variance(self, events: Events | None) -> Floats:
+        """Of the log of the rate."""
+        if events:
+            return 2 * (events.scale / events.count) ** 2 + 2 * (self.scale / self.filled) ** 2
+        fill = self.filled / self.rows
+        reach = reach_of(fill)
+        from_zeros = self.has_zeros * 2 * (fill * self.scale / self.rows / _slope(reach)) ** 2
+        return variances(reach, self.rows, self.scale)[1] + from_zeros
+
     def status(self, informative: Mask, clear: float) -> Ints:
         """Sums within `clear` noise scales of 0, or of the row count, show that R is far from the data."""
         on_scale = np.minimum(self.filled, self.unfilled) >= np.maximum(
@@ -59,7 +76,7 @@ class ClippedSum:
         )
         no_positives = self.positives < np.maximum(CLEAR * self.scale, 0.5)
         evidence = np.where(no_positives, self.zeros, self.positives)
-        missed = ~on_scale & (evidence >= np.maximum(_PLENTY * self.scale, 10))
+        missed = ~on_scale & (evidence >= np.maximum(PLENTY * self.scale, 10))
         enough = informative & (self.positives >= _ENOUGH * self.scale)
         return np.select([on_scale & enough, missed], [OK, OUT_OF_RANGE], TOO_FEW_ROWS)
 
@@ -92,35 +109,43 @@ def variances(reach: Floats, rows: Floats, scale: Floats) -> tuple[Floats, Float
 
 
 def inverted_rate(
-    sums: ClippedSum, confidence: float, clear: float = CLEAR, rounding: Rounding | None = None
+    sums: ClippedSum,
+    confidence: float,
+    crowding: Floats,
+    rounding: Rounding | None = None,
+    clear: float = CLEAR,
 ) -> Estimates:
-    fill = sums.filled / sums.rows
+    """`crowding` is the factor on the sampling variance, where a person has several rows."""
+    fill, noise = sums.filled / sums.rows, sums.noise_variance(None)
     reach = reach_of(fill)
-    _, noise = variances(reach, sums.rows, sums.scale)
-    noise = noise + sums.has_zeros * 2 * (fill * sums.scale / sums.rows / _slope(reach)) ** 2
     if rounding:
         rate = rounding.rate_of(sums.mean, sums.clip)
         slope = (sums.mean - rounding.clipped_mean(rate * 1.001, sums.clip)) / sums.clip / 0.001
         sampling = variances(rate * sums.clip, sums.rows, sums.scale)[0] * rounding.variance(rate)
-        return _estimates(sums, rate, sampling, noise * (_slope(reach) / slope) ** 2, confidence, clear)
+        return _estimates(sums, rate, crowding * sampling, noise * (_slope(reach) / slope) ** 2, confidence)
     # Zeros beyond what the model expects make the mean less certain, so they enter as a mixture.
     square = _mean_square(reach_of(sums.filled / sums.positives)) * sums.positives / sums.rows
     sampling = (square - fill**2) / sums.rows / _slope(reach) ** 2
-    return _estimates(sums, reach / sums.clip, sampling, noise, confidence, clear)
+    return _estimates(sums, reach / sums.clip, crowding * sampling, noise, confidence, clear)
 
 
 def censored_rate(
-    sums: ClippedSum, events: Floats, event_scale: Floats, confidence: float, rounding: Rounding | None = None
+    sums: ClippedSum, events: Events, confidence: float, crowding: Floats, rounding: Rounding | None = None
 ) -> Estimates:
     """Events before R over time at risk before R: the MLE for data censored once more, at R."""
-    noise = 2 * (event_scale / events) ** 2 + 2 * (sums.scale / sums.filled) ** 2
     at_risk = sums.filled * sums.clip
     if rounding:
         # Rows leave at some rate, for either cause. That rate says where in its step a row is likely to end.
         leaving, until = rounding.rate_of(sums.mean, sums.clip), rounding.before(sums.clip)
         at_risk = sums.rows * until * mean_fill(leaving * until)
-    estimates = _estimates(sums, events / at_risk, 1 / events, noise, confidence)
-    return estimates.failing(events < CERTAIN * event_scale, TOO_FEW_ROWS)
+    rate, sampling, noise = events.count / at_risk, crowding / events.count, sums.noise_variance(events)
+    estimates = _estimates(sums, rate, sampling, noise, confidence)
+
+    gate = np.maximum(CERTAIN * events.scale, least_informative_count(crowding, events.scale))
+    lead = np.log(events.count / gate) / np.sqrt(sampling + noise)
+    low = rate * (estimates.low / rate) ** past_a_gate(lead, confidence)
+    estimates = replace(estimates, low=low, sizes=replace(estimates.sizes, events=events.count))
+    return estimates.failing(events.count < CERTAIN * events.scale, TOO_FEW_ROWS)
 
 
 def _estimates(

@@ -1,6 +1,6 @@
 """What a learner returns for each group."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,7 @@ class Sizes:
     used: Floats
     skipped: Floats
     scale: Floats  # Of the Laplace noise on each.
+    events: Floats | None = None  # In a censored fit.
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Estimates:
     method: NDArray[np.object_]
     minimum: Floats | None = None
     check: Check | None = None
+    tail_share: Floats | None = None
 
     @property
     def found(self) -> Mask:
@@ -45,6 +47,10 @@ class Estimates:
     def failing(self, where: Mask, status: int) -> "Estimates":
         """Withdraw some estimates. Groups that have already failed keep their reason."""
         return replace(self, status=np.where(where & self.found, status, self.status))
+
+    def doubted(self, where: Mask) -> "Estimates":
+        """Keep some estimates, but say that the family does not describe their data."""
+        return self.failing(where, POOR_FIT)
 
     def within(self, bounds: tuple[float, float]) -> "Estimates":
         """Withdraw estimates whose whole interval lies outside the bounds."""
@@ -57,7 +63,8 @@ class Estimates:
         def pick(mine: object, theirs: object, name: str) -> Floats:
             return np.where(where, getattr(theirs, name), getattr(mine, name))
 
-        sizes = Sizes(*(pick(self.sizes, other.sizes, field.name) for field in fields(Sizes)))
+        used, skipped, scale = (pick(self.sizes, other.sizes, name) for name in ("used", "skipped", "scale"))
+        sizes = Sizes(used, skipped, scale, self.sizes.events)
         value, low, high = (pick(self, other, name) for name in ("value", "low", "high"))
         status, method = (
             np.where(where, other.status, self.status),

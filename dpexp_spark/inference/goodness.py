@@ -1,45 +1,124 @@
-"""How far a noisy histogram is from the fitted curve."""
+"""Whether released numbers show that an exponential fit is off. For Pareto, time is ln(x / threshold).
+
+Each test measures the size of a fault. With many rows all real data fail a test of significance, so a fault
+must both pass a tolerance and stand clear of the noise and sampling error.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from dpexp_spark.base.arrays import Floats, Mask
+from dpexp_spark.inference.hazards import LifeTable
 
 POOR_GAP = 0.12  # Real data that people fit usefully with these families stay under about 0.10.
-_LEAST_AT_RISK = 0.1  # A life table is cut where fewer than this share of the rows remain.
+_POOR_BIAS = 0.10
+_CLEAR = 3.5  # Standard deviations.
+_LEAST_AT_RISK = 0.08  # Hazards are compared up to where this share of the positive rows remain.
+# Of the events seen. The fewer rows end in one, the more of the curve is extrapolated, and the further a
+# drift in the hazard carries the mean. So the tolerance is half the share of such rows, within these.
+_POOR_EVENT_GAPS = (0.04, 0.10)
 
 
 @dataclass(frozen=True)
-class NoisyCdf:
-    """One row per group and one column per edge."""
+class Fitted:
+    """What the fit released, as columns with one row per group."""
 
-    share: Floats  # NaN where it cannot be estimated.
-    spread: Floats  # The standard deviation from noise and sampling together.
-
-
-def from_histogram(cells: Floats, scale: Floats) -> NoisyCdf:
-    rows = cells.sum(axis=1, keepdims=True)
-    share = np.cumsum(cells[:, :-1], axis=1) / rows
-    variance = cells.shape[1] / 2 * (scale[:, None] / rows) ** 2 + 0.25 / rows
-    return NoisyCdf(share, np.sqrt(variance))
+    rate: Floats
+    rate_variance: Floats  # Of its log, from noise alone.
+    rows: Floats
+    positives: Floats
+    crowding: Floats  # The factor on sampling variances, where a person has several rows.
 
 
-def from_life_table(cells: Floats, scale: Floats) -> NoisyCdf:
-    """The actuarial estimate, which has a row censored inside a cell at risk for half of it."""
-    events, censored = np.hsplit(cells, 2)
-    at_risk = np.cumsum((events + censored)[:, ::-1], axis=1)[:, ::-1]
-    exposed = (at_risk - censored / 2)[:, :-1]
-    survival = np.cumprod(1 - events[:, :-1] / exposed, axis=1)
-    enough = at_risk[:, 1:] >= np.maximum(_LEAST_AT_RISK * at_risk[:, :1], 15 * scale[:, None])
+def is_clear(fault: Floats, spread: Floats, tolerance: Floats | float) -> Mask:
+    return fault > np.maximum(tolerance + spread / 2, _CLEAR * spread)
+
+
+def _anywhere(faults: Mask) -> Mask:
+    return np.asarray(faults.any(axis=1))
+
+
+def noisy_cdf(table: LifeTable, fit: Fitted) -> tuple[Floats, Floats]:
+    """The share under each edge, NaN where it cannot be estimated, and its standard deviation."""
+    if not table.has_censoring:
+        noise = table.events.shape[1] / 2 * (table.scale / table.rows) ** 2
+        return 1 - table.at_risk[:, 1:] / table.rows, np.sqrt(noise + fit.crowding / 4 / table.rows)
     # Greenwood's formula, with the noise on each event count added to its variance.
-    terms = (np.maximum(events[:, :-1], 0) + 2 * scale[:, None] ** 2) / exposed**2
-    spread = survival * np.sqrt(np.cumsum(terms, axis=1))
-    return NoisyCdf(np.where(np.logical_and.accumulate(enough, axis=1), 1 - survival, np.nan), spread)
+    variances = fit.crowding * np.maximum(table.events, 0) + 2 * table.scale**2
+    terms = (variances / (table.at_risk - table.censored / 2) ** 2)[:, :-1]
+    spread = table.survival * np.sqrt(np.cumsum(terms, axis=1))
+    return np.where(_well_watched(table, fit), 1 - table.survival, np.nan), spread
 
 
-def compare(noisy: NoisyCdf, fitted: Floats) -> tuple[Floats, Floats, Mask]:
+def compare(share: Floats, spread: Floats, fitted: Floats) -> tuple[Floats, Floats, Mask]:
     """The CDF made monotone, its largest distance from the fitted one, and whether that is a misfit."""
-    share = np.where(np.isnan(noisy.share), np.nan, np.clip(np.fmax.accumulate(noisy.share, axis=1), 0, 1))
+    share = np.where(np.isnan(share), np.nan, np.clip(np.fmax.accumulate(share, axis=1), 0, 1))
     distance = np.abs(share - fitted)
-    return share, np.fmax.reduce(distance, axis=1), np.fmax.reduce(distance - noisy.spread, axis=1) > POOR_GAP
+    return (
+        share,
+        np.fmax.reduce(distance, axis=1),
+        _anywhere(is_clear(distance, spread, POOR_GAP + spread / 2)),
+    )
+
+
+def _well_watched(table: LifeTable, fit: Fitted) -> Mask:
+    least = np.maximum(_LEAST_AT_RISK * fit.positives, 12 * table.scale)
+    return np.logical_and.accumulate(table.at_risk[:, 1:] >= least, axis=1)
+
+
+def _surplus(table: LifeTable, fit: Fitted) -> tuple[Floats, Floats, Floats]:
+    """Up to each edge: the events seen, those that the rate expects, and the noise variance between them."""
+    seen = np.cumsum(table.events[:, :-1], axis=1)
+    expected = fit.rate * np.cumsum(table.exposure, axis=1)
+    cells = np.arange(1, seen.shape[1] + 1)
+    # Noise on a cell adds to the time at risk as if a row had ended there.
+    ends = np.cumsum(table.times**2, axis=1) + (cells[-1] + 1 - cells) * table.times**2
+    noise = 2 * table.scale**2 * cells + table.cell_variance * fit.rate**2 * ends
+    return seen, expected, noise + fit.rate_variance * expected**2
+
+
+def hazard_drifts(table: LifeTable, fit: Fitted, events: Floats) -> Mask:
+    """Censored data: the gap, as a share of the events seen. A gap in the CDF cannot exceed that share."""
+    seen, expected, noise = _surplus(table, fit)
+    part = np.clip(expected / events, 0, 1)
+    spread = np.sqrt(fit.crowding * events * part * (1 - part) + noise) / events
+    # Many rows may be censored at one time, anywhere in their cell.
+    heap = np.maximum.accumulate(fit.rate * table.censored[:, :-1] * table.widths / 2, axis=1) / events
+    tolerance = np.clip(events / fit.rows / 2, *_POOR_EVENT_GAPS)
+    drifts = is_clear(np.abs(seen - expected) / events, spread + np.maximum(heap, 0) / _CLEAR, tolerance)
+    return _anywhere(drifts & _well_watched(table, fit))
+
+
+def body_disagrees(table: LifeTable, fit: Fitted, events: Floats) -> Mask:
+    """The rate of all but the highest rows differs from the fit's, as when values stop at a cap."""
+    seen, expected, noise = _surplus(table, fit)
+    spread = np.sqrt(fit.crowding * np.abs(events - seen) * seen / events + noise) / seen
+    watched = _well_watched(table, fit)
+    is_last = watched & ~np.roll(watched, -1, axis=1) & (seen > events / 2)
+    return _anywhere(is_last & is_clear(np.abs(np.log(seen / expected)), spread, _POOR_BIAS))
+
+
+def tail_is_heavy(table: LifeTable, fit: Fitted) -> Mask:
+    """Rows past the clip that the fit does not expect. The last three edges are the clip and two beyond it.
+
+    If such rows are placeholders, each has raised the sum by the clip. If they are real, the clip has cut
+    about as much off. Those between the two further edges look real, and count for the nearer of them.
+    """
+    reach = fit.rate * table.times[:, -3:]
+    expected = -np.diff(np.exp(-reach), axis=1, append=0)
+    share = table.events[:, -3:] / table.rows
+    variance = fit.crowding * expected / table.rows + table.cell_variance / table.rows**2
+    heavy = np.zeros(len(reach), bool)
+    for weights in (reach[:, [0, 0, 0]], reach[:, [0, 1, 0]]):
+        spread = np.sqrt((weights**2 * variance).sum(axis=1))
+        # One Laplace term can lead this sum, and its tail is long.
+        heavy |= is_clear((weights * (share - expected)).sum(axis=1), 1.2 * spread, _POOR_BIAS)
+    return heavy
+
+
+def zeros_gap(zeros: Floats, scale: Floats, expected: Floats, rows: Floats, crowding: Floats) -> Floats:
+    """The share of zeros beyond the expected one, where that alone is a misfit. Otherwise NaN."""
+    gap = zeros / rows - expected
+    spread = np.sqrt(crowding * expected * (1 - expected) / rows + 4 * (scale / rows) ** 2)
+    return np.where(is_clear(gap, spread, POOR_GAP), gap, np.nan)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dpexp_spark.base.arrays import Floats, Mask
+from dpexp_spark.base.arrays import Floats, Ints, Mask
 from dpexp_spark.inference.clipping import variances
 
 COUNT_SHARE = 0.03
@@ -21,7 +21,9 @@ SELECTION_SHARE = 0.15  # Puts the threshold for private keys near the smallest 
 
 _MISS = 1e-3  # The chance that noisy max lands outside the data. The clipped sum then gives a status.
 _SEARCH_FROM = 1500  # From this signal up, the faster binary search costs little accuracy.
-_CHECK_SIGNALS = (600, 300, 150)  # What the fit check would like, down to the least that it can use.
+_WINDOW_STEP = 7  # The signal for each step of a search in a window, where most wrong turns end at its edge.
+_SPEED_COST = 0.035  # The share that a search in a window may take beyond noisy max over the whole range.
+_CHECK_SIGNALS = (1500, 600, 300, 150)  # What the fit check would like, down to the least that it can use.
 _CHECK_COST = 1.02  # The most by which the check may raise the error.
 
 _REACHES = np.geomspace(1.5, 20, 80)
@@ -46,19 +48,45 @@ class QuantileSplit:
     by_search: Mask  # Otherwise by noisy max.
 
 
+def _for_max(cells: int, odds: int = 1) -> float:
+    return (1 + odds) * math.log(cells / _MISS / 2)
+
+
 def quantile_split(signal: Floats, cells: int, odds: int = 1) -> QuantileSplit:
     """The share that finds the cell of the 1 / (1 + odds) quantile without leaving the data."""
     steps = math.ceil(math.log2(max(cells, 2)))
-    for_max = (1 + odds) * math.log(cells / _MISS / 2)
     for_search = odds * steps * math.log(steps / _MISS * 2)
     by_search = signal >= _SEARCH_FROM * odds
-    needed = np.where(by_search, for_search, for_max)
+    needed = np.where(by_search, for_search, _for_max(cells, odds))
     return QuantileSplit(np.clip(needed / np.maximum(signal, 1), 0.02, 0.5), by_search)
 
 
-def miss_chance(signal: Floats, cells: int) -> Floats:
-    """About how often noisy max for the median lands outside the data, given its own signal."""
-    return np.minimum(cells / 2 * np.exp(-np.maximum(signal, 0) / 2), 1)
+def window_split(signal: Floats, cells: int, all_cells: int) -> QuantileSplit:
+    """The share that finds the median's cell in a window that is likely to hold it."""
+    for_search = _WINDOW_STEP * math.log2(cells)
+    by_search = for_search - _for_max(all_cells) <= _SPEED_COST * signal
+    needed = np.where(by_search, for_search, _for_max(cells))
+    return QuantileSplit(np.clip(needed / np.maximum(signal, 1), 0.02, 0.5), by_search)
+
+
+def miss_chance(signal: Floats, cells: Ints, by_search: Mask) -> Floats:
+    """About how often a search for the median lands outside the data, given its own signal."""
+    signal, steps = np.maximum(signal, 0), np.ceil(np.log2(np.maximum(cells, 2)))
+    return np.minimum(
+        np.where(by_search, steps * np.exp(-signal / steps), cells * np.exp(-signal / 2)) / 2, 1
+    )
+
+
+def people_share(signal: Floats) -> Floats:
+    """For the count of people, whose noise does not grow with the rows that each may have."""
+    return np.where(signal >= 150, np.minimum(40 / np.maximum(signal, 1), 0.02), 0)
+
+
+def event_share(rows: Floats, events: Floats, epsilon: Floats) -> Floats:
+    """The events' part of what they share with the clipped sum. The smaller number needs more."""
+    filled = rows / best_reach(rows, epsilon / 2)
+    odds = (filled / events) ** (2 / 3)
+    return np.clip(np.minimum(odds / (1 + odds), 1 - 60 / (filled * epsilon)), 0.5, 0.85)
 
 
 def check_share(rows: Floats, epsilon: Floats) -> Floats:
@@ -70,3 +98,12 @@ def check_share(rows: Floats, epsilon: Floats) -> Floats:
         cheap = np.add(*best_variances(rows, epsilon * (1 - share))) <= _CHECK_COST**2 * unchecked
         chosen = np.where(cheap & (share <= 0.25), share, chosen)
     return chosen
+
+
+def censored_check_share(events: Floats, epsilon: Floats) -> Floats:
+    """The same with censoring, where the events set both the error and what the check can see."""
+    signal = events * epsilon
+    noise = 12 / (signal * epsilon)  # Over the sampling variance.
+    affordable = 1 - np.sqrt(noise / (_CHECK_COST**2 * (1 + noise) - 1))
+    share = np.minimum(np.clip(_CHECK_SIGNALS[0] / signal, 0.02, 0.25), affordable)
+    return np.where(share * signal >= _CHECK_SIGNALS[-1] / 2, share, 0)

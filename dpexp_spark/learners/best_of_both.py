@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from dpexp_spark.counting.sketch import Sketch
 from dpexp_spark.inference.estimates import Estimates
+from dpexp_spark.inference.intervals import People
 from dpexp_spark.inference.settings import RateSettings
 from dpexp_spark.learners.bounds import RateBounds
 from dpexp_spark.learners.mle import learn_by_mle
@@ -15,14 +16,22 @@ COARSE_ALPHA = 0.5
 
 
 def learn_by_both(
-    sketch: Sketch, budget: Budget, size: Size, bounds: RateBounds, settings: RateSettings
+    sketch: Sketch, budget: Budget, size: Size, people: People, bounds: RateBounds, settings: RateSettings
 ) -> Estimates:
     coarse = learn_by_quantile(
-        sketch, budget, size, bounds, COARSE_ALPHA, settings.confidence, share=1 / 3, stage="coarse search"
+        sketch,
+        budget,
+        size,
+        people,
+        bounds,
+        COARSE_ALPHA,
+        settings.confidence,
+        share=1 / 3,
+        stage="coarse search",
     )
     fast = bounds.found & (coarse.value >= 2)
-    by_mle = learn_by_mle(sketch, budget, size, replace(bounds, found=fast), settings)
+    by_mle = learn_by_mle(sketch, budget, size, people, replace(bounds, found=fast), settings)
     slow = replace(bounds, found=bounds.found & ~fast)
-    by_quantile = learn_by_quantile(sketch, budget, size, slow, settings.alpha, settings.confidence)
+    by_quantile = learn_by_quantile(sketch, budget, size, people, slow, settings.alpha, settings.confidence)
     estimates = by_quantile.merged(by_mle, fast)
     return replace(estimates, method="best_of_both:" + estimates.method)

@@ -12,11 +12,13 @@ import numpy as np
 from dpexp_spark.base.arrays import Floats, Ints
 from dpexp_spark.counting.grid import MAX_PER_OCTAVE, Ladder, LogGrid
 from dpexp_spark.counting.sketch import Sketch
+from dpexp_spark.inference import splits
 from dpexp_spark.inference.estimates import OK, OUT_OF_RANGE, TOO_FEW_ROWS, Check, Estimates
 from dpexp_spark.inference.rounding import Tail
 from dpexp_spark.inference.settings import RateSettings
 from dpexp_spark.learners.any_quantile import quantile_edge
 from dpexp_spark.learners.auto import learn_auto
+from dpexp_spark.learners.check import check_body
 from dpexp_spark.learners.locate import locate
 from dpexp_spark.learners.paper import learn_by_paper
 from dpexp_spark.learners.quantile import rungs_per_octave
@@ -58,6 +60,8 @@ def learn_pareto(
     body, in_tail = counts.values.T
     threshold, tail = sketch.grid.edge(edge), sketch.log_tail(edge)
     if settings.method == "auto":
+        checked = splits.check_share(size.rows, budget.row_epsilon) * settings.check_fit * (status == OK)
+        for_body = budget.spend("fit check", checked / 3)
         none = np.zeros(sketch.size)
         estimates = learn_auto(
             tail, budget, settings, tail=Tail(threshold, True), size=Size(in_tail, none, none, counts.scale)
@@ -66,7 +70,7 @@ def learn_pareto(
         estimates = learn_by_paper(tail, budget, settings)
 
     tail_share = in_tail / (body + in_tail)
-    minimum = threshold * tail_share ** (1 / estimates.value)
+    minimum = Tail(threshold, True).start(settings.rounding) * tail_share ** (1 / estimates.value)
     # With plenty of rows and none above the threshold, the values are all nearly equal.
     no_tail = (in_tail < 0.1 * body) & (body >= np.maximum(30 * counts.scale, 10))
     status = np.select([status != OK, no_tail], [status, OUT_OF_RANGE], estimates.status)
@@ -75,6 +79,8 @@ def learn_pareto(
     if check := estimates.check:
         cdf = 1 - tail_share[:, None] * (1 - check.cdf)
         estimates = replace(estimates, check=Check(check.gap * tail_share, check.edges, cdf))
+        if settings.check_fit:
+            estimates = check_body(sketch, for_body, estimates, edge, settings.rounding)
     # Sampling moves the estimate of a minimum that lies on a bound: allow 5% of the mass.
     slack = 1.05 ** (1 / estimates.value)
     estimates = estimates.failing(body < _BODY_CLEAR * counts.scale, TOO_FEW_ROWS)

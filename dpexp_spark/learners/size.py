@@ -1,17 +1,25 @@
-"""The first step of every learner: a cheap noisy count, which sets the later splits."""
+"""Noisy counts: the cheap one that sets every learner's later splits, of people, and of tiny groups."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from dpexp_spark.base.arrays import Floats
+from dpexp_spark.base.arrays import Floats, Mask
 from dpexp_spark.counting.sketch import Sketch
 from dpexp_spark.inference import splits
-from dpexp_spark.inference.estimates import Sizes
+from dpexp_spark.inference.clipping import PLENTY
+from dpexp_spark.inference.estimates import OUT_OF_RANGE, TOO_FEW_ROWS, Estimates, Sizes
+from dpexp_spark.inference.intervals import People
 from dpexp_spark.mechanisms.budget import Budget
-from dpexp_spark.mechanisms.counts import count_rows
+from dpexp_spark.mechanisms.counts import count_rows, count_units, count_usable
+from dpexp_spark.mechanisms.pooled import pooled_rows
 
 _FULL_COUNT_SHARE = 0.06  # A count that is itself reported gets more than one that only plans.
+_MANY_FLUKES = 200
+_SURE = 6  # Noise scales. An empty group gets this far once in 800.
+_POOL_FROM = 5000  # Groups. With fewer, counting each takes a tenth of a second.
+_POOL_SIZE = 16
 
 
 @dataclass(frozen=True)
@@ -39,15 +47,42 @@ class Size:
 def size_up(sketch: Sketch, budget: Budget, *, positive_only: bool = False) -> Size:
     """Count every group, and count again with more budget those that look small."""
     epsilon = budget.row_epsilon
-    share = splits.COUNT_SHARE if positive_only else _FULL_COUNT_SHARE
-    first = count_rows(sketch, budget.spend("count", share), positive_only=positive_only)
-    small = first.values[:, 0] * epsilon < splits.RECOUNT_BELOW
-    second = count_rows(
-        sketch, budget.spend("count", small * splits.RECOUNT_SHARE), positive_only=positive_only
-    )
+    counts, weight = np.zeros((sketch.size, 3)), np.zeros(sketch.size)
 
-    trust = 1 / (1 + (first.scale / second.scale) ** 2)  # Inverse-variance weight of the first count.
-    counts = np.zeros((sketch.size, 3))
-    counts[:, : first.values.shape[1]] = trust[:, None] * first.values + (1 - trust[:, None]) * second.values
+    def count(share: ArrayLike) -> None:
+        """Folds one more count into the inverse-variance mean."""
+        noisy = count_rows(sketch, budget.spend("count", share), positive_only=positive_only)
+        more, columns = (noisy.scale * epsilon) ** -2, np.s_[:, : noisy.values.shape[1]]
+        weight[:] += more
+        counts[columns] += (more / weight)[:, None] * (noisy.values - counts[columns])
+
+    count(splits.COUNT_SHARE if positive_only else _FULL_COUNT_SHARE)
+    count((counts[:, 0] * epsilon < splits.RECOUNT_BELOW) * splits.RECOUNT_SHARE)
+    # Noise sends as many empty groups on to a search as it puts that far under zero. A count is cheaper.
+    signal = counts[:, 0] * epsilon
+    if (signal < -splits.HOPELESS_BELOW).sum() >= _MANY_FLUKES:
+        count(((signal >= splits.HOPELESS_BELOW) & (signal * weight**0.5 < _SURE)) * splits.RECOUNT_SHARE)
     positives, zeros, skipped = counts.T
-    return Size(positives, zeros, skipped, first.scale * np.sqrt(trust))
+    return Size(positives, zeros, skipped, weight**-0.5 / epsilon)
+
+
+def count_people(sketch: Sketch, budget: Budget, size: Size) -> People:
+    """Where a person may have several rows, count the people in each group large enough to afford it."""
+    share = splits.people_share(size.positives * budget.row_epsilon) * (budget.rows_per_unit > 1)
+    counts = count_units(sketch, budget.spend("count", share))
+    return People(np.maximum(counts.values[:, 0] - 2 * counts.scale, 0), budget.rows_per_unit)
+
+
+def dismiss(sketch: Sketch, budget: Budget, estimates: Estimates, groups: Mask) -> Estimates:
+    """Groups with too few positive rows for a fit spend all that they have left on their two counts.
+
+    Where there are many, runs of them are first counted together, and a run that looks empty reports zeros.
+    """
+    scale, counted = np.zeros(sketch.size), groups
+    if groups.sum() >= _POOL_FROM:
+        pools = pooled_rows(sketch, budget.spend("count", 0.5 * groups), _POOL_SIZE)
+        scale, counted = pools.scale, groups & (pools.values[:, 0] > 2 * pools.scale)
+    counts = count_usable(sketch, budget.spend("count", counted))
+    (used, skipped), scale = counts.values.T, np.where(counted, counts.scale, scale)
+    status = np.where(used >= np.maximum(PLENTY * scale, 10), OUT_OF_RANGE, TOO_FEW_ROWS)  # They are zeros.
+    return estimates.merged(replace(estimates, status=status, sizes=Sizes(used, skipped, scale)), groups)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dpexp_spark.base.arrays import Floats, Ints
-from dpexp_spark.counting.sketch import EVENTS, Sketch
+from dpexp_spark.counting.sketch import EVENTS, PEOPLE, Sketch
 from dpexp_spark.mechanisms.budget import Charge
 
 
@@ -15,9 +15,9 @@ class Counts:
     scale: Floats  # Of the Laplace noise on each value.
 
 
-def release(exact: Ints, charge: Charge, unit: int = 1) -> Counts:
+def release(exact: Ints, charge: Charge, unit: int = 1, *, per_person: bool = False) -> Counts:
     """Noise one row of `exact` for each paying group. A data row moves it by at most `unit` in L1 norm."""
-    noise = charge.noise(unit)
+    noise = charge.noise(unit, per_person=per_person)
     values = np.zeros((len(noise.scale), exact.shape[1]))
     values[charge.groups] = noise.add(exact, charge.groups) / unit
     return Counts(values, noise.scale / unit)
@@ -30,6 +30,18 @@ def count_rows(sketch: Sketch, charge: Charge, *, positive_only: bool) -> Counts
     if not positive_only:
         exact += [sketch.zeros(groups), sketch.skipped(groups)]
     return release(np.column_stack(exact), charge)
+
+
+def count_usable(sketch: Sketch, charge: Charge) -> Counts:
+    """Query: the usable and the skipped rows. Sensitivity 1."""
+    groups = charge.groups
+    return release(np.column_stack([sketch.below(groups, zeros=True), sketch.skipped(groups)]), charge)
+
+
+def count_units(sketch: Sketch, charge: Charge) -> Counts:
+    """Query: the people whose one marked row in the group is positive. A person moves it by at most 1."""
+    groups = charge.groups
+    return release(sketch.below(groups, zeros=False, column=PEOPLE)[:, None], charge, per_person=True)
 
 
 def count_events(sketch: Sketch, charge: Charge, edges: Ints) -> Counts:

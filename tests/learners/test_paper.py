@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import dpexp_spark as dx
-from benchmarks.simulate import exponential_samples, simulate
+from benchmarks.simulate import Noiseless, exponential_samples, sampling_with, simulate
+from dpexp_spark.counting.grid import UNIT
 from dpexp_spark.inference.estimates import OK, OUT_OF_RANGE, TOO_FEW_ROWS
 
 METHODS = ["quantile", "mle", "best_of_both"]
@@ -117,3 +118,30 @@ def test_a_block_of_infinities_is_no_scale(rng):
     assert ((bounds.low < 1) & (bounds.high > 1)).all()
     for given in ({}, {"delta": 1e-6}):
         assert (simulate(samples, epsilon=1, method="mle", **given).status == OUT_OF_RANGE).all()
+
+
+class WrongTurn(Noiseless):
+    """Answers the first threshold outside the data with a fluke that just crosses the level."""
+
+    def __init__(self, rows, by):
+        self.far, self.by = 0.36 * rows * UNIT, by
+
+    def laplace(self, values, scale):
+        if len(values) == 1 and values[0] > self.far:
+            self.far = np.inf
+            return np.array([-int(self.by * scale)])
+        return values.copy()
+
+
+@pytest.mark.parametrize("by", [0.01, 1])
+@pytest.mark.parametrize(("method", "rows"), [("quantile", 320), ("best_of_both", 460)])
+def test_a_wrong_turn_in_a_small_group_gives_a_status(rng, method, rows, by):
+    values = [rng.exponential(10, rows)]
+    with sampling_with(Noiseless()):
+        assert simulate(values, epsilon=1, method=method).status[0] == OK
+    fluke = WrongTurn(rows, by)
+    if method == "best_of_both":  # Its coarse search only picks the branch, and has the larger noise.
+        honest = fluke.laplace
+        fluke.laplace = lambda v, scale: honest(v, scale) if scale < 15 * UNIT else v.copy()
+    with sampling_with(fluke):
+        assert simulate(values, epsilon=1, method=method).status[0] == TOO_FEW_ROWS

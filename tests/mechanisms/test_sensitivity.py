@@ -13,7 +13,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks.simulate import Seeded, sampling_with, simulate
+from benchmarks.misfits import Table, learn
+from benchmarks.simulate import Seeded, sampling_with
 from dpexp_spark.counting.grid import UNIT
 from dpexp_spark.mechanisms import level
 from dpexp_spark.mechanisms.budget import Charge
@@ -84,7 +85,9 @@ def privacy_loss(case, rows, added, seed, epsilon=1):
 
     def run(source, sample):
         with sampling_with(source):
-            return simulate([sample], events=None if flags is None else [flags[: len(sample)]], **given)
+            # The added rows are one person's.
+            events, firsts = None if flags is None else flags[: len(sample)], np.arange(len(sample)) <= rows
+            return learn([Table(sample, events, firsts)], **given)
 
     tape = Tape(seed)
     first, replay = run(tape, values), Replay(tape)
@@ -107,7 +110,11 @@ def test_the_default_method_uses_nearly_all_of_epsilon():
 
 def test_an_understated_sensitivity_is_caught():
     honest = Charge.noise
-    with mock.patch.object(Charge, "noise", lambda self, s, *rest: honest(self, max(s * 3 // 4, 1), *rest)):
+
+    def thin(self, sensitivity, *rest, **named):
+        return honest(self, max(sensitivity * 3 // 4, 1), *rest, **named)
+
+    with mock.patch.object(Charge, "noise", thin):
         assert privacy_loss("auto", 1500, [2.5], seed=0) > 1
 
 
