@@ -1,5 +1,6 @@
 """Moving small tables between Spark and Arrow, on Spark 3.5, Spark 4 and Spark Connect."""
 
+from datetime import timezone
 from typing import Any, cast
 
 import pyarrow as pa
@@ -24,7 +25,9 @@ def to_arrow(df: DataFrame) -> pa.Table:
 
     def column(i: int, kind: pa.DataType) -> pa.Array:
         is_zoned = pa.types.is_timestamp(kind) and kind.tz  # collect() gives the machine's time, unmarked.
-        return pa.array([row[i] and row[i].astimezone() if is_zoned else row[i] for row in rows], kind)
+        return pa.array(
+            [row[i] and row[i].astimezone(timezone.utc) if is_zoned else row[i] for row in rows], kind
+        )
 
     columns = [column(i, field.type) for i, field in enumerate(schema)]
     return pa.Table.from_arrays(columns, names=schema.names)

@@ -25,7 +25,7 @@ def typed(spark):
         "IF(id < 600, TIMESTAMP '2025-01-31 12:00:00Z', timestamp_micros(9000000000000000000)) AS zoned",
         "IF(id < 600, TIMESTAMP_NTZ '2025-01-31 12:00:00', NULL) AS wall",
         "IF(id < 600, 1.50, NULL) AS price",
-        "CASE WHEN id < 300 THEN -0D WHEN id < 600 THEN 0D WHEN id < 900 THEN double('nan') END AS code",
+        "CASE WHEN id < 600 THEN (id - 300) * 0D WHEN id < 900 THEN double('nan') END AS code",
         "IF(id < 600, 18446744073709551615, NULL) AS huge",
         "1 + id % 9 AS x",
     )
