@@ -22,6 +22,7 @@ _EPOCHS = {"epoch_ns": 1e-3, "epoch_us": 1, **{f"epoch_{unit}": n for unit, n in
 _FARTHEST_DAY = 4_000_000  # Past the year 9999 on one side, and small enough that no difference overflows.
 _FARTHEST = _FARTHEST_DAY * MICROS["days"]
 
+_LONGEST = 100  # Characters. Longer text is no time, so no pattern can run away.
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _NAMED = "(?=(?<m>[a-z]{3}))(?:" + "|".join([*_MONTHS, "sept", *(m[:3] for m in _MONTHS)]) + r")\.?"
 _YEAR, _ANY_YEAR = r"(?<y>\d{4})", r"(?<y>\d{4}|\d\d)"
@@ -36,10 +37,15 @@ _TIME = (
 _TIDY = "${y}-${m}-${d} ${half}${h}:${n}:${s}.${f}~${offset}${utc}"
 _SPELT_OUT = {
     **{f"-{month[:3]}-": f"-{i}-" for i, month in enumerate(_MONTHS, 1)},
-    **{" ::": " 0:0:", ":.": ":0.", ".~": ".0~", "~z": "~+00", "~utc": "~+00", "~gmt": "~+00"},
-    **{" a0": " a", " p0": " p", " a12:": " 0:", " a": " "},
-    **{f" p{hour}:": f" {hour % 12 + 12}:" for hour in range(1, 13)},
+    **{f"~{name}": "~+00" for name in ("z", "utc", "gmt")},
+    **{
+        f" {half}{hour:{width}}:": f" {hour % 12 + later}:"
+        for half, later in (("a", 0), ("p", 12))
+        for hour in range(13)
+        for width in ("d", "02d")
+    },
 }
+_GLOSSARY = "".join(f"|{old}={new}" for old, new in _SPELT_OUT.items())
 
 
 @dataclass(frozen=True)
@@ -158,8 +164,10 @@ def _tidied(text: Column, calendar: Calendar) -> Column:
     text = F.regexp_replace(text, r"\A([a-z]{3} \d\d?)( \d\d:.*) (\d{4})\z", "$1 $3$2")  # As `date` prints.
     for layout in _layouts(calendar):
         text = F.regexp_replace(text, rf"\A{layout}{_TIME}\z", _TIDY)
-    for old, new in _SPELT_OUT.items():
-        text = F.replace(text, F.lit(old), F.lit(new))
+    # Words are looked up in a glossary put after the text. Connect cannot nest a replace() for each.
+    word = r"(-[a-z]{3}-| [ap]\d\d?:|~[a-z]+)(?=[^|]*+\|.*?(?<=\|)\1=([^|]*))"
+    text = F.regexp_replace(F.concat(text, F.lit(_GLOSSARY)), word, "$2")
+    text = F.regexp_replace(F.substring_index(text, "|", 1), "(?<=[ :.])(?=[:.~])", "0")
     text = F.regexp_replace(F.regexp_replace(text, r"\A(?=(?:69|[7-9]\d)-)", "19"), r"\A(?=\d\d-)", "20")
     text = F.regexp_extract(text, r"\A\d{4}-\d+-\d+ \d+:\d+:\d+\.\d+~(?:[+-][\d:]+)?\z", 0)
     return F.replace(F.regexp_replace(text, r"~\z", calendar.time_zone), F.lit("~"), F.lit(""))
@@ -172,7 +180,7 @@ def _from_text(text: Column, calendar: Calendar) -> Column:
         F.when(text.rlike(rf"{day}{time}\z"), F.concat(text, F.lit(zone)))
         .when(text.rlike(rf"{day}\z"), F.concat(text, F.lit(f" 00:00:00{zone}")))
         .when(text.rlike(rf"{day}{time}(?:Z|[+-]\d\d:\d\d)\z"), text)
-        .when(text != "", _tidied(text, calendar))
+        .when(F.length(text).between(1, _LONGEST), _tidied(text, calendar))
     )
     if hasattr(type(zoned), "try_cast"):
         return F.unix_micros(zoned.try_cast(T.TimestampType()))

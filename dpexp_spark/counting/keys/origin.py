@@ -5,18 +5,15 @@ Only query plans and file names are compared, never rows.
 
 import io
 import re
-from collections.abc import Iterator
 from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass
-from typing import Any
 
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame
 
-from dpexp_spark.counting.columns import Source
+from dpexp_spark.counting.columns import Source, is_spark
 from dpexp_spark.errors import ArgumentError
 
-_ID = re.compile(r"#\d+")
 _NODE = re.compile(r"^((?:[ :]*[+:]- )?)([A-Z].*)", re.MULTILINE)
 _IN_CATALOG = re.compile(r"(?:Relation(?:V2)?|HiveTableRelation) ?(?:\[[^`]*?\] |\[)?(`?[\w-]+`?\.[^\[\s,]+)")
 
@@ -37,10 +34,10 @@ class _Plan:
     def __init__(self, df: DataFrame) -> None:
         analysed = _explained(df, "extended").partition("== Analyzed Logical Plan ==")[2]
         self.text = analysed.partition("\n== Optimized")[0].lstrip("\n").partition("\n")[2]
-        self.ids = set(_ID.findall(self.text)) | set(_connect_sources(df.__dict__.get("_plan")))
+        self.ids = _ids(self.text) | _connect_steps(df)
         nodes = [(len(indent), line) for indent, line in _NODE.findall(self.text)]
         self.tables = [
-            _Table(re.sub(r"#\d+L?", "", line), frozenset(_ID.findall(line)), _catalog_name(line))
+            _Table(re.sub(r"#\d+L?", "", line), _ids(line), _catalog_name(line))
             for (depth, line), (below, _) in zip(nodes, [*nodes[1:], (0, "")], strict=False)
             if below <= depth and not line.startswith(("CTERelationRef", "OneRowRelation"))
         ]
@@ -58,6 +55,11 @@ class _Plan:
         return {path for path in self.paths if not other.paths.isdisjoint(folders(path))}
 
 
+def _ids(text: str) -> frozenset[str]:
+    """Each with the end of its column's name, so that a literal such as 'Shop #12' is none."""
+    return frozenset(re.findall(r"[^\s,(\[]{1,9}#\d+", text.lower()))
+
+
 def _catalog_name(line: str) -> str | None:
     found = _IN_CATALOG.match(line)
     return found[1].replace("`", "").lower() if found else None
@@ -69,15 +71,15 @@ def _explained(df: DataFrame, mode: str) -> str:
     return text.getvalue()
 
 
-def _connect_sources(plan: Any) -> Iterator[str]:
-    """A Connect server draws new ids for each query, but the client numbers the steps of its own plans."""
-    steps, seen = [plan] if plan is not None else [], set()
+def _connect_steps(df: DataFrame) -> set[str]:
+    """A Connect server may draw new ids for each query, but derived frames share the client's plan."""
+    steps, seen = [df.__dict__.get("_plan")], set()
     while steps:
         step = steps.pop()
-        if id(step) not in seen:
-            seen.add(id(step))
-            yield f"step {step._plan_id}"
-            steps += [value for value in vars(step).values() if "_plan_id" in getattr(value, "__dict__", ())]
+        if is_spark(step, "LogicalPlan") and f"step {id(step)}" not in seen:
+            seen.add(f"step {id(step)}")
+            steps += vars(step).values()
+    return seen
 
 
 def doubts(keys: DataFrame, df: DataFrame, groups: list[Source], measured: str, person: list[str]) -> bool:
