@@ -75,11 +75,10 @@ def _margin(scale: np.ndarray) -> float:
 
 def on_flags(reading: Reading, sizes: Sizes) -> Iterator[str]:
     """With 1 for censored and 2 for dead, the deaths are skipped. They may be too few for the 5% rule."""
-    counted = getattr(sizes, "events", None)
-    if not reading.event or counted is None or not len(sizes.used):
+    if not reading.event or sizes.events is None or not len(sizes.used):
         return
     name, used, skipped = reading.event.name, sizes.used.sum(), sizes.skipped.sum()
-    events, margin = np.nansum(counted), _margin(sizes.scale)
+    events, margin = np.nansum(sizes.events), _margin(sizes.scale)
     if reading.event_values:
         if used > 10 * margin and events < margin / 2:
             yield f"Almost no row has one of the event values in {name!r}. Check the spelling of event_value."

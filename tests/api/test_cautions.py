@@ -30,7 +30,9 @@ def patients(spark):
     ("given", "message"),
     [
         ({"event": "dead", "group_by": "ward", "keys": ["1.0", "2.0", "3.0"], "delta": 1e-4}, None),
+        ({"event": "status"}, "pass event_value"),
         ({"event": "status", "event_value": 2}, None),
+        ({"event": "status", "event_value": 3}, "spelling of event_value"),
         ({"group_by": "ward", "keys": ["1", "2"]}, "keys match almost no rows"),
         ({"group_by": "ward", "keys": [str(i) for i in range(3000)]}, "keys match almost no rows"),
         ({"group_by": "ward", "keys": ["1", "2"], "match_keys": "loose"}, None),
