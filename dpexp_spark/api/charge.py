@@ -1,5 +1,6 @@
 """Running a fit against its ledger, if it has one."""
 
+from dataclasses import replace
 from typing import Any
 
 from pyspark.sql import DataFrame
@@ -9,6 +10,7 @@ from dpexp_spark.api.request import Request
 from dpexp_spark.errors import ArgumentError
 from dpexp_spark.inference.outcome import Outcome
 from dpexp_spark.ledger.accounting import Ledger
+from dpexp_spark.ledger.store import Entry
 
 
 def run_charged(kind: Kind[Any], df: DataFrame) -> Outcome:
@@ -20,11 +22,22 @@ def run_charged(kind: Kind[Any], df: DataFrame) -> Outcome:
             "ledger and release_id go together: pass a dx.Ledger, and an id such as '2026-01-31' that a "
             "retry of this release would repeat."
         )
-    return ledger._release(
+    replays: list[Entry] = []
+    outcome = ledger._release(
         release_id,
         specification=request.specification,
         epsilon=request.epsilon,
         delta=request.delta,
         privacy_unit=request.privacy_unit,
         compute=lambda: {"fit": request.run()},
+        on_replay=replays.append,
     )["fit"]
+    return replace(outcome, warnings=(*outcome.warnings, *map(_replayed, replays)))
+
+
+def _replayed(entry: Entry) -> str:
+    return (
+        f"These are the rows stored for release {entry.release_id!r} on {entry.released_at:%Y-%m-%d}, not a "
+        "fit of the input given now, and nothing was spent. Other data, such as another region or period, "
+        "needs a release id of its own."
+    )

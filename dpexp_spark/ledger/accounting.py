@@ -118,16 +118,20 @@ class Ledger:
         delta: Fraction,
         privacy_unit: str | None,
         compute: Callable[[], Mapping[str, Outcome]],
+        on_replay: Callable[[Entry], None] = lambda entry: None,
     ) -> dict[str, Outcome]:
         """The rows stored under `release_id`. `compute` runs only if there are none and the budget fits."""
         charge = Charge(release_id, dict(specification), epsilon, delta, privacy_unit)
         fresh = None if self._check(charge) else stored.encode(compute())
         with self._store.account(self._dataset) as account:
-            if self._admit(account, charge) is None and fresh is not None:
+            earlier = self._admit(account, charge)
+            if earlier is None and fresh is not None:
                 if not account.budgets:
                     account.add_budget(self._epsilon, self._delta, "first release")
                 account.add_release(charge, fresh)
             outcomes = account.outcomes(release_id)
+        if earlier:
+            on_replay(earlier)
         return stored.decode(outcomes)
 
     def _check(self, charge: Charge) -> Entry | None:

@@ -3,6 +3,7 @@ import json
 import runpy
 import shutil
 import sys
+import warnings
 from importlib.metadata import distribution
 from types import SimpleNamespace
 
@@ -198,10 +199,12 @@ def test_the_notebook_runs_as_it_is(examples, tmp_path, monkeypatch, capsys):
 
 def test_the_library_and_a_release_file_share_one_budget(spark, config, tmp_path):
     ledger = dx.Ledger(f"sqlite:///{tmp_path}/ledger.db", "calls", epsilon=10, delta=1e-5)
-    first, again = (
-        dx.fit_exponential(spark.range(999), "id", epsilon=9, ledger=ledger, release_id="x").collect()
-        for _ in range(2)
-    )
+    arguments = {"epsilon": 9, "ledger": ledger, "release_id": "x"}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*stored")
+        first = dx.fit_exponential(spark.range(999), "id", **arguments).collect()
+    with pytest.warns(UserWarning, match="rows stored for release 'x'"):
+        again = dx.fit_exponential(spark.range(5), "id", **arguments).collect()
     assert first == again
     with pytest.raises(dx.BudgetExceededError):
         release(config)
