@@ -7,7 +7,9 @@ from types import TracebackType
 
 from dpexp_spark._version import __version__
 from dpexp_spark.cli import budget, demo, fit, plan, release
-from dpexp_spark.errors import DpexpError
+from dpexp_spark.errors import DpexpError, RetryableError
+
+_TRY_AGAIN = 75  # EX_TEMPFAIL in sysexits.h.
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -31,5 +33,7 @@ def main(argv: Sequence[str] | None = None) -> None:
 def _without_traceback(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
     if isinstance(error, DpexpError | KeyboardInterrupt):
         print(f"dpexp: {str(error) or 'interrupted'}", file=sys.stderr)
+        if isinstance(error, RetryableError):
+            sys.exit(_TRY_AGAIN)
     else:
         sys.__excepthook__(kind, error, trace)

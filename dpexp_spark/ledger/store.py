@@ -1,6 +1,7 @@
 """The ledger's tables, and the one lock under which they are read and written. Rows are only ever added."""
 
 import json
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,7 +12,8 @@ from typing import Any
 import sqlalchemy as sa
 
 from dpexp_spark._version import __version__
-from dpexp_spark.errors import DpexpError
+from dpexp_spark.errors import DpexpError, RetryableError
+from dpexp_spark.ledger import schemas
 from dpexp_spark.ledger import url as ledger_url
 
 FORMAT_VERSION = 1
@@ -141,6 +143,7 @@ class Store:
         self.location = ledger_url.describe(url)
         self._password = url.password
         self._is_sqlite = url.drivername == "sqlite"
+        self._finds_schema = not (self._is_sqlite or schemas.names_its_schema(url))
         options: dict[str, Any] = (
             # The sqlite3 module would begin only at the first write; `_lock` begins before the first read.
             {"connect_args": {"timeout": _LOCK_WAIT_SECONDS, "isolation_level": None}}
@@ -156,6 +159,8 @@ class Store:
         try:
             with self._engine.begin() as connection:
                 self._lock(connection)
+                if self._finds_schema:
+                    schemas.enter(connection, self.location)
                 self._check_format(connection)
                 yield Account(connection, dataset)
         except sa.exc.DBAPIError as error:
@@ -163,10 +168,20 @@ class Store:
             reason = str(error.orig).partition("\n")[0]
             if self._password:
                 reason = reason.replace(str(self._password), "***")
-            raise DpexpError(
+            raise (RetryableError if self._may_pass(error) else DpexpError)(
                 f"The ledger at {self.location} cannot be used: {reason}\n"
                 "Fix that and run again with the same release id, which is never charged twice."
             ) from None
+
+    def _may_pass(self, error: sa.exc.DBAPIError) -> bool:
+        """A server that is down, busy or full may come back. A wrong password or a lost table will not."""
+        if self._is_sqlite:
+            return bool(re.search("is locked|disk I/O|disk is full", str(error.orig)))
+        # A refused connection carries no error code.
+        refused = re.search(
+            r"password|authentication|pg_hba|does not exist|permission denied", str(error.orig)
+        )
+        return isinstance(error, sa.exc.OperationalError | sa.exc.InterfaceError) and not refused
 
     def _lock(self, connection: sa.Connection) -> None:
         if self._is_sqlite:
