@@ -15,17 +15,24 @@ class Days:
     first: date
     last: date  # Included.
     time_zone: str
+    format: str | None = None
 
     def __str__(self) -> str:
         return span_text(self.first, self.last)
 
+    @property
+    def rule(self) -> str:
+        """What gives a row its day."""
+        written = f", written as {self.format!r}" if self.format else ""
+        return f"column {self.column.lower()!r} in time zone {self.time_zone}{written}"
+
     def as_json(self) -> dict[str, str]:
-        return {name: str(value) for name, value in vars(self).items()}
+        return {name: str(value) for name, value in vars(self).items() if value is not None}
 
     @classmethod
     def from_json(cls, stored: dict[str, str]) -> "Days":
         first, last = (date.fromisoformat(stored[end]) for end in ("first", "last"))
-        return cls(stored["column"], first, last, stored["time_zone"])
+        return cls(stored["column"], first, last, stored["time_zone"], stored.get("format"))
 
 
 def span_text(first: date, last: date) -> str:

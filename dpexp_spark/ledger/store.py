@@ -1,10 +1,16 @@
-"""The ledger's tables, and the one lock under which they are read and written. Rows are only ever added."""
+"""The ledger's tables, and the one lock under which they are read and written. Rows are only ever added.
+
+Format 2 has the tables of format 1. A release's specification may also hold its days and its dataset's
+accounting, which a reader of format 1 would pass over. The first such release raises the version in its own
+transaction. So the migration is one INSERT: it is all or nothing, happens under the lock, and needs no right
+that a release does not. Until then, older installations can go on sharing the ledger.
+"""
 
 import json
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timezone
 from fractions import Fraction
 from typing import Any
@@ -15,8 +21,11 @@ from dpexp_spark._version import __version__
 from dpexp_spark.errors import DpexpError, RetryableError
 from dpexp_spark.ledger import schemas
 from dpexp_spark.ledger import url as ledger_url
+from dpexp_spark.ledger.days import Days
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+_TERMS = "_ledger"  # The key in a stored specification that format 2 adds.
 
 _LOCK_KEY = int.from_bytes(b"dpexp", "big")  # Every version must take this same PostgreSQL advisory lock.
 _LOCK_WAIT_SECONDS = 120
@@ -59,6 +68,17 @@ class Budget:
 
 
 @dataclass(frozen=True)
+class Accounting:
+    """How a dataset's releases add up. Its first release fixes this."""
+
+    per: str | None = None
+    composition: str = "sum"
+
+    def __str__(self) -> str:
+        return f"per={self.per!r}, composition={self.composition!r}"
+
+
+@dataclass(frozen=True)
 class Charge:
     """What a release asks of the ledger."""
 
@@ -67,6 +87,14 @@ class Charge:
     epsilon: Fraction
     delta: Fraction
     privacy_unit: str | None
+    days: Days | None = field(default=None, kw_only=True)  # None for the whole table.
+    accounting: Accounting = field(default=Accounting(), kw_only=True)
+
+    @property
+    def terms(self) -> dict[str, Any]:
+        """The days and the accounting as JSON, where they are not the defaults."""
+        days = {"days": self.days.as_json()} if self.days else {}
+        return days | ({} if self.accounting == Accounting() else {"accounting": vars(self.accounting)})
 
 
 @dataclass(frozen=True)
@@ -81,28 +109,34 @@ def _now() -> str:
     return datetime.now(timezone.utc).isoformat(timespec="seconds")
 
 
+def _entry(row: Any) -> Entry:
+    specification = json.loads(row.specification)
+    terms = specification.pop(_TERMS, {})
+    return Entry(
+        row.release_id,
+        specification,
+        Fraction(row.epsilon),
+        Fraction(row.delta),
+        row.privacy_unit,
+        datetime.fromisoformat(row.released_at),
+        row.library_version,
+        days=Days.from_json(terms["days"]) if "days" in terms else None,
+        accounting=Accounting(**terms.get("accounting", {})),
+    )
+
+
 class Account:
     """One dataset's rows, inside a transaction."""
 
-    def __init__(self, connection: sa.Connection, dataset: str) -> None:
+    def __init__(self, connection: sa.Connection, dataset: str, version: int) -> None:
         self._connection = connection
+        self._version = version
         self._dataset = dataset
         self.budgets = [
             Budget(Fraction(r.epsilon), Fraction(r.delta), r.reason, datetime.fromisoformat(r.recorded_at))
             for r in self._rows(_BUDGETS)
         ]
-        self.entries = [
-            Entry(
-                r.release_id,
-                json.loads(r.specification),
-                Fraction(r.epsilon),
-                Fraction(r.delta),
-                r.privacy_unit,
-                datetime.fromisoformat(r.released_at),
-                r.library_version,
-            )
-            for r in self._rows(_RELEASES)
-        ]
+        self.entries = list(map(_entry, self._rows(_RELEASES)))
 
     def _rows(self, table: sa.Table) -> sa.Result[Any]:
         columns = [column for column in table.c if column.name != "outcomes"]
@@ -120,6 +154,9 @@ class Account:
         )
 
     def add_release(self, charge: Charge, outcomes: str) -> None:
+        terms = {_TERMS: charge.terms} if charge.terms else {}
+        if terms and self._version < 2:
+            self._connection.execute(_FORMAT.insert().values(version=2))
         self._connection.execute(
             _RELEASES.insert().values(
                 dataset=self._dataset,
@@ -130,7 +167,7 @@ class Account:
                 delta=str(charge.delta),
                 released_at=_now(),
                 library_version=__version__,
-                specification=json.dumps(charge.specification),
+                specification=json.dumps(charge.specification | terms),
                 outcomes=outcomes,
             )
         )
@@ -161,8 +198,7 @@ class Store:
                 self._lock(connection)
                 if self._finds_schema:
                     schemas.enter(connection, self.location)
-                self._check_format(connection)
-                yield Account(connection, dataset)
+                yield Account(connection, dataset, self._format(connection))
         except sa.exc.DBAPIError as error:
             # Later lines, and the error itself, can quote rows that were never paid for.
             reason = str(error.orig).partition("\n")[0]
@@ -196,13 +232,14 @@ class Store:
         )
         connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_LOCK_KEY})")
 
-    def _check_format(self, connection: sa.Connection) -> None:
+    def _format(self, connection: sa.Connection) -> int:
         if not sa.inspect(connection).has_table(_FORMAT.name):
             _TABLES.create_all(connection, checkfirst=False)
             connection.execute(_FORMAT.insert().values(version=FORMAT_VERSION))
         version = connection.execute(sa.select(sa.func.max(_FORMAT.c.version))).scalar()
-        if version != FORMAT_VERSION:
+        if version not in range(1, FORMAT_VERSION + 1):
             raise DpexpError(
                 f"The ledger at {self.location} has format {version}, and dpexp-spark {__version__} "
-                f"reads format {FORMAT_VERSION}. Upgrade dpexp-spark."
+                f"reads formats 1 to {FORMAT_VERSION}. Upgrade dpexp-spark."
             )
+        return int(version or 0)

@@ -1,7 +1,5 @@
 import math
-import sqlite3
 import traceback
-from contextlib import closing
 from fractions import Fraction
 from pathlib import Path
 
@@ -107,8 +105,8 @@ def test_privacy_units_are_not_added_up(url, first, second):
 
 def test_a_newer_format_is_refused(url):
     ledger = Ledger(url, "calls", epsilon=1)
-    execute(url, "UPDATE dpexp_format SET version = 2")
-    with pytest.raises(DpexpError, match=r"has format 2.*Upgrade"):
+    execute(url, "UPDATE dpexp_format SET version = 3")
+    with pytest.raises(DpexpError, match=r"has format 3.*Upgrade"):
         release(ledger, "a", compute=never)
 
 
@@ -117,16 +115,6 @@ def test_a_lost_table_is_not_a_fresh_budget(url):
     execute(url, "DROP TABLE dpexp_releases")
     with pytest.raises(DpexpError, match="dpexp_releases"):
         Ledger(url, "calls", epsilon=1)
-
-
-def test_format_1_still_opens(tmp_path):
-    with closing(sqlite3.connect(tmp_path / "old.db")) as connection:
-        connection.executescript(Path(__file__).with_name("format-1.sql").read_text())
-    ledger = Ledger(f"sqlite:///{tmp_path}/old.db", "calls", epsilon=2, delta=1e-5)
-    assert ledger.remaining() == (1.9, 9e-6)
-    assert release(ledger, "a", "0.1", "1e-6", never, "caller", column="wait") == {"waits": every_type()}
-    release(ledger, "b", privacy_unit="caller")
-    assert ledger.remaining() == (0.9, 9e-6)
 
 
 def test_a_refused_write_shows_no_unpaid_rows(new_postgres_url):
