@@ -1,6 +1,7 @@
 """Running a query on private rows without passing on what Spark says about them."""
 
 import logging
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -8,7 +9,53 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 
 from dpexp_spark.base.frames import to_arrow
-from dpexp_spark.errors import DpexpError
+from dpexp_spark.errors import DpexpError, RetryableError
+
+# What Spark's message holds, what we say instead, and whether a retry may mend it. None quotes a row.
+_KNOWN = [
+    (
+        r"bigger than spark\.driver\.maxResultSize",
+        "the totals of all groups are larger than spark.driver.maxResultSize. Raise that setting and the "
+        "driver's memory, or use fewer groups",
+        False,
+    ),
+    (
+        r"exceeds max allowed: spark\.rpc\.message\.maxSize",
+        "a task is larger than spark.rpc.message.maxSize. Raise that setting, or list fewer keys",
+        False,
+    ),
+    (
+        r"OutOfMemoryError|UNABLE_TO_ACQUIRE_MEMORY",
+        "it ran out of memory. Raise spark.driver.memory or spark.executor.memory, or use fewer groups",
+        False,
+    ),
+    (r"No space left on device", "a disk is full. Make room in spark.local.dir", True),
+    (
+        r"FILE_NOT_EXIST|FileNotFoundException",
+        "a file went away after it was listed. Read the input again once nothing is rewriting it",
+        True,
+    ),
+    (
+        r"AccessDeniedException|AccessControlException|INSUFFICIENT_PERMISSIONS",
+        "it may not read a part of the input. Check the job's rights",
+        False,
+    ),
+    (
+        r"PARQUET_COLUMN_DATA_TYPE_MISMATCH|SchemaColumnConvertNotSupportedException",
+        "a column has different types in different files. Read each kind apart, cast, and union them",
+        False,
+    ),
+    (
+        r"ExecutorLostFailure|FetchFailedException",
+        "an executor was lost. Run again, and if it recurs give the executors more memory",
+        True,
+    ),
+    (
+        r"SPARK_JOB_CANCELLED|SparkContext was shut down|StatusCode\.UNAVAILABLE",
+        "the job was cancelled or its session ended. Run again",
+        True,
+    ),
+]
 
 
 @contextmanager
@@ -34,6 +81,13 @@ def no_error_log() -> Iterator[None]:
             logger.removeFilter(drop)
 
 
+def _text(error: Exception) -> str:
+    try:
+        return f"{error} {getattr(error, '_stackTrace', '')}"
+    except Exception:  # Py4J asks the JVM for it, which may be gone.
+        return ""
+
+
 def collect_quietly(query: DataFrame) -> pa.Table:
     """Spark's own error may quote a private value, so only its kind is passed on."""
     with no_error_log():
@@ -41,7 +95,15 @@ def collect_quietly(query: DataFrame) -> pa.Table:
             return to_arrow(query)
         except Exception as error:
             named = getattr(error, "getCondition", None) or getattr(error, "getErrorClass", None)
-            kind = (named and named()) or type(error).__name__
+            condition, text = (named and named()) or "", _text(error)
+            kind = condition or type(error).__name__
+    # Where Spark names another fault, its text may be a row's, and is not searched.
+    is_general = not condition or condition.startswith(("_LEGACY", "FAILED_READ_FILE", "TASK_"))
+    for pattern, cause, may_pass in _KNOWN:
+        if re.search(pattern, text if is_general else condition):
+            raise (RetryableError if may_pass else DpexpError)(
+                f"Spark failed while reading the input, and nothing was released: {cause}."
+            )
     raise DpexpError(
         f"Spark failed while reading the input ({kind}), and nothing was released. The details are "
         "withheld, since they may quote private values; Spark's own log has them. The usual causes are an "
