@@ -11,6 +11,8 @@ from pyspark.sql import SparkSession
 
 from dpexp_spark.errors import DpexpError
 
+OWN_SESSION = "spark.dpexp.local"  # Set in a session that `start_local` made.
+
 # Set by spark-submit, by Databricks, and for Spark Connect.
 _PLATFORM = ("PYSPARK_GATEWAY_PORT", "DATABRICKS_RUNTIME_VERSION", "SPARK_REMOTE")
 
@@ -35,6 +37,7 @@ def start_local() -> SparkSession:
     builder = (
         SparkSession.builder.master("local[*]")
         .appName("dpexp")
+        .config(OWN_SESSION, "true")
         .config("spark.driver.memory", os.environ.get("SPARK_DRIVER_MEMORY", "2g"))
         .config("spark.sql.session.timeZone", "UTC")
         .config("spark.ui.enabled", "false")

@@ -11,10 +11,11 @@ from urllib.parse import quote
 import pyarrow as pa
 from pyspark.sql import SparkSession
 
-from dpexp_spark.base.frames import from_arrow
 from dpexp_spark.errors import ArgumentError
-from dpexp_spark.inputs.files import error_class, is_spark_error, literal, shown
+from dpexp_spark.inputs.files import shown
 from dpexp_spark.release.output.formats import csv_cells, json_cells, serialise
+from dpexp_spark.release.output.pieces import in_pieces
+from dpexp_spark.release.paths import listed
 
 
 class Destination(Protocol):
@@ -31,13 +32,18 @@ class Destination(Protocol):
         """Write the rows, then the report, then the manifest. Returns where they went."""
 
 
+def _partition(release_id: str) -> str:
+    # Hadoop and Windows refuse a colon in a name. Spark and Arrow undo this escape when they read.
+    return f"release_id={quote(release_id)}"
+
+
 def _rows_folder(fit_name: str, release_id: str) -> str:
-    return f"{fit_name}/release_id={release_id}"
+    return f"{fit_name}/{_partition(release_id)}"
 
 
 def _notes_folder(dataset: str, release_id: str) -> str:
     # No fit's name starts with an underscore. A dataset's name can hold anything, even "..".
-    return f"_releases/dataset={quote(dataset, safe='')}/release_id={release_id}"
+    return f"_releases/dataset={quote(dataset, safe='')}/{_partition(release_id)}"
 
 
 def _replace(path: Path, content: bytes) -> None:
@@ -108,20 +114,12 @@ class SparkFolder:
         """Each fit has files of its own, so no types can clash."""
 
     def holds(self, fit_name: str) -> bool:
-        folder = self._root + _rows_folder(fit_name, self._release_id)
-        try:
-            return bool(self._spark().read.format("binaryFile").load(literal(folder)).inputFiles())
-        except Exception as error:
-            if not is_spark_error(error):
-                raise
-            if error_class(error) == "PATH_NOT_FOUND":
-                return False
-            raise ArgumentError(
-                f"output.path: Spark cannot reach {shown(self._root)} ({error_class(error)}). "
-                "Check the path, its connector and the right to read it."
-            ) from None
+        return bool(
+            listed(self._spark(), self._root + _rows_folder(fit_name, self._release_id), "output.path")
+        )
 
     def write(self, tables: Mapping[str, pa.Table], manifest: str, report: str) -> Sequence[str]:
+        self._withdraw_manifest()
         written = []
         for name, table in tables.items():
             written.append(self._root + _rows_folder(name, self._release_id))
@@ -138,6 +136,16 @@ class SparkFolder:
             self._save(pa.table({"text": [text.rstrip("\n")]}), "text", written[-1])
         return [shown(path).strip("'") for path in written]
 
+    def _withdraw_manifest(self) -> None:
+        """Spark removes old rows before it writes new ones, and meanwhile the release is not whole."""
+        folder = f"{self._notes}/manifest"
+        if listed(self._spark(), folder, "output.path"):
+            # Spark cannot delete. But a partitioned write of no rows empties the folder, and adds no file.
+            nothing = self._spark().range(0).selectExpr("string(id) AS text", "id")
+            options = {"mapreduce.fileoutputcommitter.marksuccessfuljobs": "false"}
+            writer = nothing.write.mode("overwrite").options(partitionOverwriteMode="static", **options)
+            writer.partitionBy("id").format("text").save(folder)
+
     def _save(self, table: pa.Table, format: str, folder: str, **options: str) -> None:
-        rows = from_arrow(self._spark(), table).coalesce(1)
-        rows.write.mode("overwrite").options(**options).format(format).save(folder)
+        with in_pieces(self._spark(), table) as rows:
+            rows.write.mode("overwrite").options(**options).format(format).save(folder)
