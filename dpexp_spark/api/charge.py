@@ -5,16 +5,20 @@ from typing import Any
 
 from pyspark.sql import DataFrame
 
+from dpexp_spark.api.days import unfinished, within
 from dpexp_spark.api.kinds.kind import Kind
 from dpexp_spark.api.request import Request
 from dpexp_spark.errors import ArgumentError
 from dpexp_spark.inference.outcome import Outcome
 from dpexp_spark.ledger.accounting import Ledger
+from dpexp_spark.ledger.days import Days
 from dpexp_spark.ledger.store import Entry
 
 
 def run_charged(kind: Kind[Any], df: DataFrame) -> Outcome:
-    request, ledger, release_id = Request(kind, df), kind.ledger, kind.release_id
+    ledger, release_id = kind.ledger, kind.release_id
+    days = ledger._days if isinstance(ledger, Ledger) else None
+    request = Request(kind, within(df, days))
     if ledger is None and release_id is None:
         return request.run()
     if not isinstance(ledger, Ledger) or release_id is None:
@@ -29,10 +33,15 @@ def run_charged(kind: Kind[Any], df: DataFrame) -> Outcome:
         epsilon=request.epsilon,
         delta=request.delta,
         privacy_unit=request.privacy_unit,
-        compute=lambda: {"fit": request.run()},
+        compute=lambda: {"fit": run(request, days)},
         on_replay=replays.append,
     )["fit"]
     return replace(outcome, warnings=(*outcome.warnings, *map(_replayed, replays)))
+
+
+def run(request: Request, days: Days | None) -> Outcome:
+    outcome = request.run()
+    return replace(outcome, warnings=(*outcome.warnings, *unfinished(days)))
 
 
 def _replayed(entry: Entry) -> str:

@@ -83,7 +83,8 @@ def run(args: argparse.Namespace) -> None:
     source = {"table": args.input} if args.format == "table" else {"path": args.input, "format": args.format}
 
     with spark_session() as spark, progress("Fitting"):
-        df = read_input(spark, **source, options=options, columns=[*columns, *groups], numeric=numeric)
+        names = [*columns, *groups, *ledger_flags.columns(args)]
+        df = read_input(spark, **source, options=options, columns=names, numeric=numeric)
         typed = None if listed is None else keys.with_types(listed, df, groups)
         kind = replace(kind, group_by=groups, keys=typed, ledger=ledger, release_id=args.release_id)
         outcome = run_charged(kind, df)
@@ -97,7 +98,7 @@ def run(args: argparse.Namespace) -> None:
         {str(kind.column): outcome},
         title=f"Private {args.family} fit of {kind.column}",
         privacy_unit=kind.unit,
-        remaining=ledger.remaining() if ledger else None,
+        remaining=ledger._standing() if ledger else None,
     )
 
 
@@ -111,7 +112,7 @@ def _column(args: argparse.Namespace) -> str | Span:
         raise ArgumentError("Say what to fit with one of: --column; --start and --end; --gaps.")
     if args.column is None:
         return span_from_text(times)
-    if times:
+    if times.keys() - ({"time_zone", "format"} if args.days else set()):
         raise ArgumentError(
             "--until, --unit, --time-format and --time-zone go with --start and --end, or with --gaps. "
             "--column is taken as it is."

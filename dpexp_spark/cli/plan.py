@@ -5,6 +5,7 @@ import json
 import math
 from typing import Any
 
+from dpexp_spark.cli import plan_releases
 from dpexp_spark.errors import ArgumentError
 from dpexp_spark.inference import planning
 from dpexp_spark.inference.settings import METHODS
@@ -28,10 +29,14 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument("--max-rows-per-unit", type=int, default=1, metavar="N")
     parser.add_argument("--max-groups-per-unit", type=int, default=1, metavar="N")
     parser.add_argument("--json", action="store_true", help="print the plan as a JSON array of one row")
+    plan_releases.add(parser)
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> None:
+    if args.releases is not None:
+        plan_releases.run(args)
+        return
     alpha, epsilon, rows = args.alpha, args.epsilon, args.rows
     if [alpha, epsilon, rows].count(None) != 1:
         raise ArgumentError(

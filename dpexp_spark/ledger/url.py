@@ -12,27 +12,20 @@ from urllib.parse import quote
 from sqlalchemy import URL, exc, make_url
 
 from dpexp_spark.errors import ArgumentError
-
-FROM_ENVIRONMENT = re.compile(r"\$\{env:(\w+)\}")
+from dpexp_spark.ledger.secrets import SECRET, look_up
 
 _PACKAGES = {"psycopg": "psycopg[binary]", "psycopg2": "psycopg2-binary"}
 _FORMS = "Use sqlite:///ledger.db, or postgresql://user:${env:LEDGER_PASSWORD}@host/database."
 
 
-def environment(name: str) -> str:
-    if not os.environ.get(name):
-        raise ArgumentError(f"${{env:{name}}} needs the environment variable {name}, which is not set.")
-    return os.environ[name]
-
-
 def _fill(url: str) -> str:
     def value(match: re.Match[str]) -> str:
         # A password may hold any character; a path or a whole URL must keep its slashes.
-        is_credential = "@" in url[match.end() :] or "?" in url[: match.start()]
-        text = environment(match[1])
+        is_credential = "@" in SECRET.sub("", url[match.end() :]) or "?" in url[: match.start()]
+        text = look_up(match)
         return quote(text, safe="") if is_credential and not url.startswith("sqlite") else text
 
-    return FROM_ENVIRONMENT.sub(value, url)
+    return SECRET.sub(value, url)
 
 
 def _sqlite(url: URL, folder: Path) -> URL:

@@ -3,24 +3,35 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
+from typing import NamedTuple
 
 from pyspark.sql import DataFrame, SparkSession
 
+from dpexp_spark.api.charge import run
+from dpexp_spark.api.days import unfinished, within
 from dpexp_spark.api.request import Request
 from dpexp_spark.base import checks
-from dpexp_spark.errors import ArgumentError, DpexpError
+from dpexp_spark.errors import ArgumentError, DpexpError, RetryableError
 from dpexp_spark.inference.outcome import Outcome
 from dpexp_spark.inputs.files import is_spark_error
 from dpexp_spark.inputs.read import read_input
-from dpexp_spark.ledger import url as ledger_url
-from dpexp_spark.ledger.accounting import check_name
-from dpexp_spark.ledger.store import Charge
+from dpexp_spark.ledger.names import check_release_id
+from dpexp_spark.ledger.secrets import SECRET, look_up
+from dpexp_spark.ledger.store import Entry
 from dpexp_spark.release import requests
-from dpexp_spark.release.config.reader import Config, is_uri
+from dpexp_spark.release.config.reader import Config
 from dpexp_spark.release.manifest import render_manifest, specification
 from dpexp_spark.release.output.folders import Destination, LocalFolder, SparkFolder
 from dpexp_spark.release.output.table import Table
+from dpexp_spark.release.paths import is_uri
+from dpexp_spark.release.ready import check_ready
 from dpexp_spark.report.page import render_report
+
+
+class Written(NamedTuple):
+    places: Sequence[str]
+    manifest: str
+    report: str
 
 
 class Job:
@@ -30,14 +41,17 @@ class Job:
         self._config = config
         self._spark = spark
         self._requests: dict[str, Request] = {}
-        self.charge = Charge(
-            check_name("--release-id", release_id),
+        check_release_id("--release-id", release_id)
+        self.ledger = config.ledger.open()._on(config.days)
+        self.charge = self.ledger._charge(
+            release_id,
             specification(config),
             sum((checks.epsilon(fit.epsilon) for fit in config.fits), Fraction(0)),
             sum((checks.delta(fit.delta) for fit in config.fits), Fraction(0)),
             config.fits[0].unit,
         )
-        self.ledger = config.ledger.open()
+        self.replayed = False  # Final after `release`: a twin of this run may store its rows first.
+        self.notes: list[str] = []  # Warnings that `check` gives before anything is spent.
         self._destination = self._choose_destination()
 
     def check(self) -> bool:
@@ -48,7 +62,10 @@ class Job:
             return True
         taken = [fit.name for fit in self._config.fits if self._destination.holds(fit.name)]
         if not taken:
+            check_ready(self._spark, map(self._config.locate, self._config.input.ready))
             self._requests = self._prepare()
+            cautions = [text for request in self._requests.values() for text in request.cautions]
+            self.notes = list(dict.fromkeys([*cautions, *unfinished(self._config.days)]))
             self._destination.check_types({name: r.schema for name, r in self._requests.items()})
             return False
         if self.ledger._check(self.charge):  # A twin of this run has just finished.
@@ -56,7 +73,8 @@ class Job:
         raise ArgumentError(
             f"The output already holds {taken[0]!r} for release {self.charge.release_id!r}, but the ledger "
             f"has no such release of {self._config.ledger.dataset!r}. If the ledger was moved or lost, "
-            "restore it: new noise would leak a second time. Otherwise use another release id or output."
+            "restore it: new noise would leak a second time. If another release file writes there too, "
+            f"give each one's ids a prefix, as in 'weekly-{self.charge.release_id}', or use another output."
         )
 
     def release(self) -> dict[str, Outcome]:
@@ -68,25 +86,30 @@ class Job:
             delta=self.charge.delta,
             privacy_unit=self.charge.privacy_unit,
             compute=self._compute,
+            on_replay=self._note_replay,
         )
 
-    def write(self, outcomes: dict[str, Outcome]) -> Sequence[str]:
+    def _note_replay(self, entry: Entry) -> None:
+        self.replayed = True
+
+    def write(self, outcomes: dict[str, Outcome]) -> Written:
         entry, dataset = self.ledger._check(self.charge), self._config.ledger.dataset
         assert entry, "only a stored release may be written"
         report = render_report(
             outcomes,
             title=f"{dataset}: release {entry.release_id}",
             privacy_unit=entry.privacy_unit,
-            remaining=self.ledger.remaining(),
+            remaining=self.ledger._standing(),
         )
         tables = {name: outcome.table for name, outcome in outcomes.items()}
+        manifest = render_manifest(dataset, entry, outcomes)
         try:
-            return self._destination.write(tables, render_manifest(dataset, entry, outcomes), report)
+            return Written(self._destination.write(tables, manifest, report), manifest, report)
         except Exception as error:
             if not (isinstance(error, OSError | ArgumentError) or is_spark_error(error)):
                 raise
             reason = str(getattr(error, "java_exception", error)).partition("\n")[0]
-            raise DpexpError(
+            raise (DpexpError if isinstance(error, ArgumentError) else RetryableError)(
                 f"Release {entry.release_id!r} is charged and stored, but could not be written: {reason}\n"
                 "Fix the output and run again with the same release id. That spends nothing."
             ) from None
@@ -101,23 +124,22 @@ class Job:
         return LocalFolder(*place, release_id)
 
     def _read(self) -> DataFrame:
-        source, where, fits = self._config.input, self._config.where, self._config.fits
-        columns, numeric = requests.columns(fits, where)
+        source, days = self._config.input, self._config.days
+        columns, numeric = requests.columns(self._config.fits, self._config.where)
         return read_input(
             self._spark(),
             path=source.path and self._config.locate(source.path),
             table=source.table,
             format=source.format,
-            options={
-                key: ledger_url.FROM_ENVIRONMENT.sub(lambda m: ledger_url.environment(m[1]), str(value))
-                for key, value in source.options.items()
-            },
-            columns=columns,
+            options={key: SECRET.sub(look_up, str(value)) for key, value in source.options.items()},
+            columns=[*columns, *([days.column] if days else [])],
             numeric=numeric,
         )
 
     def _prepare(self) -> dict[str, Request]:
         df, prepared, faults = self._read(), {}, list[str]()
+        with _collect(faults, "input.days"):
+            df = within(df, self._config.days)
         if self._config.where:
             with _collect(faults, "input.where"):
                 df = df.where(self._config.where.condition(df))
@@ -135,7 +157,7 @@ class Job:
         costs = sum(r.epsilon for r in prepared), sum(r.delta for r in prepared)
         if costs != (self.charge.epsilon, self.charge.delta):
             raise RuntimeError("The fits do not cost what the ledger would be charged.")
-        return {name: request.run() for name, request in self._requests.items()}
+        return {name: run(request, self._config.days) for name, request in self._requests.items()}
 
 
 @contextmanager

@@ -36,7 +36,8 @@ def specification(config: Config) -> dict[str, Any]:
     It comes from the file alone, so a rerun needs no input; and holds only what the file sets, so a version
     with new options still recognises old releases. Ledgers store it: a change here would refuse their reruns.
     """
-    source = config.input.model_dump(exclude_defaults=True, exclude={"options"})
+    # The ledger keeps the days itself. A marker only says when to run.
+    source = config.input.model_dump(exclude_defaults=True, exclude={"options", "days", "ready"})
     if "path" in source:
         source["path"] = re.sub(r"(?<=://)[^/@]*:[^@]*@|\?\w+=.*", "", source["path"])
     if options := {k: str(v) for k, v in config.input.options.items() if _PLAIN_OPTIONS.fullmatch(k)}:
@@ -56,6 +57,7 @@ def render_manifest(dataset: str, entry: Entry, outcomes: Mapping[str, Outcome])
         "epsilon": float(entry.epsilon),
         "delta": float(entry.delta),
         "privacy_unit": entry.privacy_unit,
+        **entry.terms,
         "input": entry.specification["input"],
         "fits": {
             name: {

@@ -6,6 +6,7 @@ import pytest
 
 from dpexp_spark.ledger.accounting import Ledger
 from tests.ledger import worker as ledger_worker
+from tests.ledger.test_format import assert_old_rows_are_whole, load_format_1, versions
 from tests.release.support import PASSWORD, draw, never, release
 
 pytestmark = pytest.mark.slow
@@ -22,9 +23,9 @@ def password_for_the_fork_server(monkeypatch):
     monkeypatch.setenv("LEDGER_PASSWORD", PASSWORD)
 
 
-def race(url, ids):
+def race(url, ids, target=ledger_worker.race):
     barrier, results = PROCESSES.Barrier(len(ids)), PROCESSES.SimpleQueue()
-    workers = [PROCESSES.Process(target=ledger_worker.race, args=(url, i, barrier, results)) for i in ids]
+    workers = [PROCESSES.Process(target=target, args=(url, i, barrier, results)) for i in ids]
     for worker in workers:
         worker.start()
     for worker in workers:
@@ -65,3 +66,31 @@ def test_a_kill_at_any_step_leaves_all_or_nothing(new_url):
         assert len(ledger.history()) == 1
     # Only the kill after the last commit finds the charge made.
     assert charged == [False] * (step - 1) + [True] and step > 20
+
+
+def test_a_race_for_days_migrates_once_and_overspends_no_day(url):
+    asked = {"1.1.a": {1}, "1.1.b": {1}, "1.1.c": {1}, "1.3.a": {1, 2, 3}, "2.3.a": {2, 3}, "3.3.a": {3}}
+    asked |= {"all.a": {1, 2, 3, 4}, "all.b": {1, 2, 3, 4}}
+    won = dict(race(load_format_1(url), asked, ledger_worker.race_by_day))
+    spent = {day: sum(won[name] for name, days in asked.items() if day in days) for day in (1, 2, 3, 4)}
+    ledger = ledger_worker.by_day(url)
+    for day, epsilon in spent.items():
+        assert 0 <= 2 - epsilon == ledger.days("at", f"2025-01-0{day}").remaining()[0]
+    assert all(won[name] or any(spent[day] == 2 for day in days) for name, days in asked.items())
+    assert versions(url) == [1, 2]
+    assert_old_rows_are_whole(url)
+
+
+def test_a_kill_at_any_step_of_the_migration_leaves_all_or_nothing(new_url):
+    url, states = load_format_1(new_url()), []
+    for step in itertools.count():
+        worker = PROCESSES.Process(target=ledger_worker.die_at, args=(url, step, True))
+        worker.start()
+        worker.join()
+        assert worker.exitcode == -signal.SIGKILL
+        assert_old_rows_are_whole(url)
+        states.append((versions(url), ledger_worker.by_day(url).days("at", "2025-01-31").remaining()[0]))
+        if states[-1] != ([1], 2):
+            break
+    assert states[-1] == ([1, 2], 1) and step > 20
+    release(ledger_worker.by_day(url).days("at", "2025-01-31"), "a", compute=never)

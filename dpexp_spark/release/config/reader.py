@@ -16,12 +16,20 @@ from dpexp_spark.base.placeholders import PLACEHOLDER
 from dpexp_spark.errors import ArgumentError
 from dpexp_spark.inputs.where.parser import Where
 from dpexp_spark.ledger import url as ledger_url
-from dpexp_spark.ledger.accounting import Ledger, check_dataset, check_name
+from dpexp_spark.ledger.accounting import Ledger
+from dpexp_spark.ledger.days import Days
+from dpexp_spark.ledger.names import check_dataset, check_name
+from dpexp_spark.ledger.secrets import SECRET
+from dpexp_spark.ledger.store import Accounting
+from dpexp_spark.ledger.terms import check_accounting, check_days
 from dpexp_spark.release.config import keys as config_keys
 from dpexp_spark.release.config import loader as config_yaml
 from dpexp_spark.release.config.fits import Fit
-from dpexp_spark.release.config.sections import Input, LedgerSection, Output, read, unknown
+from dpexp_spark.release.config.sections import DaysSection, Input, LedgerSection, Output, read, unknown
 from dpexp_spark.release.output.table import PARTITIONS, table_name
+from dpexp_spark.release.paths import is_uri
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
 
 _SECTIONS = ["input", "ledger", "output", "fits"]
 
@@ -32,9 +40,10 @@ class LedgerConfig:
     dataset: str
     epsilon: float
     delta: float
+    accounting: Accounting
 
     def open(self) -> Ledger:
-        return Ledger(self.url, self.dataset, epsilon=self.epsilon, delta=self.delta)
+        return Ledger(self.url, self.dataset, epsilon=self.epsilon, delta=self.delta, **vars(self.accounting))
 
 
 @dataclass(frozen=True)
@@ -42,6 +51,7 @@ class Config:
     folder: Path
     input: Input
     where: Where | None
+    days: Days | None
     ledger: LedgerConfig
     output: Output
     fits: list[Fit]
@@ -51,17 +61,18 @@ class Config:
         return path if is_uri(path) else os.path.normpath(self.folder / os.path.expanduser(path))
 
 
-def is_uri(path: str) -> bool:
-    return bool(re.match(r"[A-Za-z][\w+.-]+:/", path))
-
-
 class _Reader:
-    def __init__(self, path: Path, values: Mapping[str, str]) -> None:
-        self.path = path
-        self.folder = path.resolve().parent
+    def __init__(self, source: Source, values: Mapping[str, str]) -> None:
+        if not isinstance(source, str | os.PathLike | Mapping):
+            raise ArgumentError(
+                f"A release is a file's path or a dict, but this is a {type(source).__name__}."
+            )
+        given = source if isinstance(source, Mapping) else Path(source).expanduser()
+        self.name = given if isinstance(given, Path) else "The release"
+        self.folder = given.resolve().parent if isinstance(given, Path) else Path.cwd()
         self.values = values
         self.used: set[str] = set()
-        self.content, self.faults = config_yaml.load(path)
+        self.content, self.faults = config_yaml.load(given)
 
     @contextmanager
     def checking(self, where: str) -> Iterator[None]:
@@ -73,7 +84,7 @@ class _Reader:
     def stop_on_faults(self) -> None:
         if faults := list(dict.fromkeys(self.faults)):
             count = f"{len(faults)} faults" if len(faults) > 1 else "a fault"
-            raise ArgumentError("\n  ".join([f"{self.path} has {count}. Nothing was spent.", *faults]))
+            raise ArgumentError("\n  ".join([f"{self.name} has {count}. Nothing was spent.", *faults]))
 
     def fill(self, content: Any, where: str, depth: int = 0) -> Any:
         """Values go in after parsing, so none can add a key or a fit."""
@@ -85,10 +96,9 @@ class _Reader:
             return [self.fill(item, where, depth + 1) for item in content]
         if not isinstance(content, str):
             return content
-        if ledger_url.FROM_ENVIRONMENT.search(content) and not where.startswith(("ledger.url", "input.opt")):
-            self.faults.append(
-                f"{where}: ${{env:NAME}} works in ledger.url and input.options. Use --set here."
-            )
+        if (secret := SECRET.search(content)) and not where.startswith(("ledger.url", "input.opt")):
+            form = "${env:NAME}" if secret[1] == "env" else "${secret:scope/key}"
+            self.faults.append(f"{where}: {form} works in ledger.url and input.options. Use --set here.")
         filled = PLACEHOLDER.sub(lambda match: self._value(match, where), content)
         return content if where == "input.where" else filled  # `Where` binds its own, as literals.
 
@@ -101,7 +111,7 @@ class _Reader:
             self.faults.append(f"{where}: ${{{name}}} has no value. Pass --set {name}=VALUE{secret}.")
         elif "${" in value or "{{" in value:
             self.faults.append(f"--set {name} is {value!r}, which the scheduler should have filled in.")
-        elif where.endswith(".path") and match.start() and ".." in re.split(r"[/\\]", value):
+        elif where.endswith((".path", ".ready")) and match.start() and ".." in re.split(r"[/\\]", value):
             self.faults.append(f"{where}: --set {name}={value} would leave the folder. Remove the '..'.")
         return value or match[0]
 
@@ -128,6 +138,16 @@ class _Reader:
                 return section, Where(given["where"], self.values)
         return section, None
 
+    def days(self) -> Days | None:
+        source = self.section("input")
+        if not isinstance(source, dict) or source.get("days") is None:
+            return None
+        section, given = read(DaysSection, source["days"], "input.days", self.faults)
+        if section and not PLACEHOLDER.search(str(given)):
+            with self.checking("input.days"):
+                return check_days(**section.model_dump())
+        return None
+
     def ledger(self) -> LedgerConfig | None:
         section, given = read(LedgerSection, self.section("ledger"), "ledger", self.faults)
         url = None
@@ -141,7 +161,11 @@ class _Reader:
             checks.epsilon(usable.epsilon)
         with self.checking("ledger"):
             checks.delta(usable.delta)
-        return LedgerConfig(url, section.dataset, section.epsilon, section.delta) if section and url else None
+        with self.checking("ledger"):
+            accounting = check_accounting(usable.per, usable.composition, usable.delta)
+            if section and url:
+                return LedgerConfig(url, section.dataset, section.epsilon, section.delta, accounting)
+        return None
 
     def output(self) -> Output | None:
         section, given = read(Output, self.section("output"), "output", self.faults)
@@ -186,23 +210,24 @@ class _Reader:
         return fits
 
 
-def load_config(path: str | Path, values: Mapping[str, str]) -> Config:
+def load_config(source: Source, values: Mapping[str, str]) -> Config:
     """`values` fill each ${name}."""
-    reader = _Reader(Path(path), values)
+    reader = _Reader(source, values)
     reader.faults.extend(
         unknown("top level", key, _SECTIONS) for key in reader.content if key not in _SECTIONS
     )
-    (source, where), ledger, output, fits = reader.input(), reader.ledger(), reader.output(), reader.fits()
+    (section, where), days = reader.input(), reader.days()
+    ledger, output, fits = reader.ledger(), reader.output(), reader.fits()
     for name in sorted(values.keys() - reader.used):
         reader.faults.append(f"--set {name} has no effect: the file has no ${{{name}}}.")
     reader.stop_on_faults()
-    assert source and ledger and output
-    return Config(reader.folder, source, where, ledger, output, fits)
+    assert section and ledger and output
+    return Config(reader.folder, section, where, days, ledger, output, fits)
 
 
-def load_ledger_config(path: str | Path, values: Mapping[str, str]) -> LedgerConfig:
+def load_ledger_config(source: Source, values: Mapping[str, str]) -> LedgerConfig:
     """The ledger section alone. The file needs no other."""
-    reader = _Reader(Path(path), values)
+    reader = _Reader(source, values)
     ledger = reader.ledger()
     reader.stop_on_faults()
     assert ledger

@@ -20,6 +20,16 @@ class Input(Section):
     format: str | None = None
     options: dict[str, Any] = {}
     where: str | None = None
+    days: Any = None  # Read as a `DaysSection`.
+    ready: Annotated[list[str], BeforeValidator(lambda v: v if isinstance(v, list) else [v])] = []
+
+
+class DaysSection(Section):
+    column: str
+    first: str
+    last: str | None = None
+    time_zone: str = "UTC"
+    format: str | None = None
 
 
 class LedgerSection(Section):
@@ -27,6 +37,8 @@ class LedgerSection(Section):
     dataset: str
     epsilon: float
     delta: float = 0.0
+    per: Annotated[Literal["day"], AnyCase] | None = None
+    composition: Annotated[Literal["sum", "zcdp"], AnyCase] = "sum"
 
 
 class Output(Section):

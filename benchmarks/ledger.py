@@ -1,0 +1,64 @@
+"""What a charge costs after ten years of daily and weekly releases, beside one on a new dataset.
+
+python -m benchmarks.ledger [URL]. The default is a temporary SQLite file. Give only a ledger made for this.
+"""
+
+import itertools
+import sys
+import tempfile
+import uuid
+from collections.abc import Callable
+from datetime import date, timedelta
+from fractions import Fraction
+
+import pyarrow as pa
+
+from benchmarks.common import compare
+from dpexp_spark.inference.outcome import Outcome
+from dpexp_spark.ledger import stored
+from dpexp_spark.ledger.accounting import Ledger
+
+DAYS = 3653
+START = date(2015, 1, 1)
+ROWS = {"fit": Outcome(pa.table({"rate": [1 / n for n in range(1, 500)]}), 1.0, 0.0, (), ())}  # 10 kB.
+SPECIFICATION = {f"argument_{n}": "value" for n in range(25)}
+COST = Fraction(1, 10), Fraction(1, 10**9)
+
+
+def fill(ledger: Ledger) -> None:
+    spans = [(day, day) for day in range(DAYS)] + [(day, day + 6) for day in range(0, DAYS - 6, 7)]
+    rows = stored.encode(ROWS)
+    with ledger._store.account(ledger._dataset) as account:
+        for first, last in spans:
+            days = ledger.days("at", START + timedelta(first), START + timedelta(last))
+            charge = days._charge(f"r{first}-{last}", SPECIFICATION, *COST, None)
+            account.add_release(charge, rows)
+            account.entries.append(charge)  # type: ignore[arg-type]  # Only their number is used.
+
+
+def charging(ledger: Ledger) -> Callable[[], object]:
+    days = (START + timedelta(DAYS + n) for n in itertools.count())
+    return lambda: ledger.days("at", day := next(days))._release(
+        str(day),
+        specification=SPECIFICATION,
+        epsilon=COST[0],
+        delta=COST[1],
+        privacy_unit=None,
+        compute=lambda: ROWS,
+    )
+
+
+def main(url: str) -> None:
+    print("| composition | after ten years | new dataset | ratio |\n|---|---|---|---|")
+    for composition in ("sum", "zcdp"):
+        old, new = (
+            Ledger(url, uuid.uuid4().hex, epsilon=2, delta=1e-6, per="day", composition=composition)
+            for _ in range(2)
+        )
+        fill(old)
+        compare(composition, charging(old), charging(new), runs=5, warm_up=1)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        main(sys.argv[1] if sys.argv[1:] else f"sqlite:///{folder}/ledger.db")

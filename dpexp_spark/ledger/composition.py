@@ -1,0 +1,75 @@
+"""How releases on the same rows add up, and so what one more may cost. All sums are exact fractions.
+
+Under "sum", the epsilons and the deltas must each add up to no more than the budget (E, D). Under "zcdp":
+
+    sum(delta_i) <= D/2,  and  sum(epsilon_i) <= E  or  sum(epsilon_i^2 / 2) <= R = most_rho(E, D/2).
+
+That is (E, D)-DP even if each release, and its cost, is chosen after seeing the earlier ones:
+
+1. On two neighbouring tables, an (epsilon_i, delta_i)-DP release is a post-processing of this one: with
+   chance delta_i tell which table it is, and otherwise answer by randomised response at epsilon_i. So it is
+   enough to bound a run of those. The deltas add up to at most D/2 in every run, so the chance that one
+   tells is at most D/2.
+2. It remains to bound the mean of max(0, 1 - exp(E - L)), where L is the total loss of the randomised
+   responses. Each is (epsilon_i^2 / 2)-zCDP given the past. So for an order a > 1, with r the sum of those
+   rhos, M = exp((a - 1)(L - a r)) is a supermartingale, and has mean at most 1 whenever the run stops.
+3. A run that ends with sum(epsilon_i) <= E has L <= E, and adds nothing to that mean.
+4. Any other ends with r <= R. For every L, max(0, 1 - exp(E - L)) <= c exp((a - 1)(L - E)), where
+   c = (1 - 1/a)^(a - 1) / a. So these runs add at most c exp((a - 1)(a R - E)) times the mean of M. At the
+   best a, which depends on the budget alone, that factor is the delta that OpenDP gives for R: at most D/2.
+
+The halves must be fixed beforehand. If the plain sum could use all of D, an analyst could watch L, go on
+under zCDP when it is high, and spend D on deltas when it is low: more than D in all. The tests compute the
+best such strategy exactly, against this rule and against that one.
+
+With a budget per day, the rule holds for each day apart. Neighbours differ in one day's rows; a release that
+does not read that day has the same distribution on both, given the past, and adds nothing to L.
+"""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+from dpexp_spark.ledger.zcdp import most_rho
+
+COMPOSITIONS = ("sum", "zcdp")
+
+_ZERO = Fraction(0)
+_DIGITS = 10**12
+
+
+@dataclass(frozen=True)
+class Spent:
+    epsilon: Fraction = _ZERO
+    delta: Fraction = _ZERO
+    rho: Fraction = _ZERO
+
+    @classmethod
+    def on(cls, epsilon: Fraction, delta: Fraction) -> "Spent":
+        return cls(epsilon, delta, epsilon * epsilon / 2)
+
+    def __add__(self, other: "Spent") -> "Spent":
+        return Spent(self.epsilon + other.epsilon, self.delta + other.delta, self.rho + other.rho)
+
+    def __sub__(self, other: "Spent") -> "Spent":
+        return Spent(self.epsilon - other.epsilon, self.delta - other.delta, self.rho - other.rho)
+
+
+@dataclass(frozen=True)
+class Rule:
+    epsilon: Fraction
+    delta: Fraction
+    composition: str
+
+    def left(self, spent: Spent) -> tuple[Fraction, Fraction]:
+        """The largest epsilon and delta that one more release may have."""
+        return self.each_of(1, spent)
+
+    def each_of(self, releases: int, spent: Spent = Spent()) -> tuple[Fraction, Fraction]:
+        """The same, for each of so many equal releases."""
+        epsilon, delta = (self.epsilon - spent.epsilon) / releases, self.delta
+        if self.composition == "zcdp":
+            delta /= 2
+            square = max(2 * (most_rho(self.epsilon, delta) - spent.rho) / releases, _ZERO)
+            epsilon = max(epsilon, Fraction(math.isqrt(math.floor(square * _DIGITS**2)), _DIGITS))
+        return max(epsilon, _ZERO), max((delta - spent.delta) / releases, _ZERO)
