@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test test-slow lint audit bench bench-scale bench-peers bench-accuracy java
+.PHONY: demo test test-slow lint audit bench bench-scale bench-peers bench-accuracy bench-ledger java wheel-databricks
 
 demo: $(READY) java
 	@$(BIN)/dpexp demo --report demo-report.html
@@ -26,8 +26,12 @@ audit: $(READY) java
 bench: $(READY) java
 	$(BIN)/python -m benchmarks.speed
 
-bench-scale bench-peers bench-accuracy: bench-%: $(READY) java
+bench-scale bench-peers bench-accuracy bench-ledger: bench-%: $(READY) java
 	$(BIN)/python -m benchmarks.$*
+
+# A wheel that leaves PySpark to the platform, in dist/databricks/.
+wheel-databricks: $(READY)
+	$(BIN)/python conf/make_databricks_wheel.py dist/databricks
 
 java:
 	@sh .ci/ensure-java

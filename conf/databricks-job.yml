@@ -5,23 +5,22 @@ resources:
     dpexp_nightly:
       name: dpexp-nightly
       max_concurrent_runs: 1
-      schedule: {quartz_cron_expression: "0 30 23 * * ?", timezone_id: UTC, pause_status: PAUSED}
+      schedule: {quartz_cron_expression: "0 0 2 * * ?", timezone_id: UTC, pause_status: PAUSED}
       parameters:
-        # The release id comes from this date, never from a run id: a second run must not spend again.
-        - {name: date, default: "{{job.start_time.iso_date}}"}
+        # The day before this one is released, and is the release id: a second run must not spend again.
+        - {name: run_date, default: "{{job.start_time.iso_date}}"}
       tasks:
         - task_key: release
-          max_retries: 2
+          max_retries: 6
+          min_retry_interval_millis: 1800000
           python_wheel_task:
             package_name: dpexp_spark
             entry_point: dpexp
             parameters:
               - release
               - /Volumes/main/privacy/dpexp/nightly.yaml
-              - --release-id
-              - "{{job.parameters.date}}"
-              - --set
-              - "date={{job.parameters.date}}"
+              - --day-before
+              - "{{job.parameters.run_date}}"
           new_cluster:
             spark_version: 15.4.x-scala2.12
             node_type_id: i3.xlarge

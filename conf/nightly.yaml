@@ -1,14 +1,18 @@
 # dpexp release conf/nightly.yaml --release-id 2025-01-31 --set date=2025-01-31
-# One day at a time, protecting all of a caller's rows. The input is synthetic.
+# One finished day at a time, with a budget for each caller and day. The input is synthetic.
 input:
   path: synthetic-calls.csv
-  where: day = ${date}
+  days: {column: day, first: "${date}"}
+  # To wait until the day is whole, name the marker that its loader writes last:
+  # ready: calls/day=${date}/_SUCCESS
 ledger:
   # On a cluster: postgresql://dpexp:${env:LEDGER_PASSWORD}@host/privacy
+  # On Databricks serverless, write ${secret:dpexp/ledger-password} for the password.
   url: sqlite:///../ledger.db
-  dataset: callers
-  epsilon: 30
-  delta: 1e-5
+  dataset: daily_callers
+  per: day
+  epsilon: 3  # 2 for the day's own release, and 1 for a weekly or monthly one.
+  delta: 1e-6
 output:
   path: ../out
   format: csv

@@ -1,16 +1,17 @@
 # Databricks notebook source
 # MAGIC %md
 # MAGIC # A differentially private release
-# MAGIC Runs a release file. A rerun with the same release id writes the same rows and spends nothing.
+# MAGIC Runs a release file and shows its report.
+# MAGIC A rerun with the same release id writes the same rows and spends nothing.
 # MAGIC Install dpexp-spark on the cluster first, as docs/databricks.md describes.
 
 # COMMAND ----------
 
 import shlex
 
-from databricks.sdk.runtime import dbutils  # type: ignore[import-not-found]
+from databricks.sdk.runtime import dbutils, displayHTML  # type: ignore[import-not-found]
 
-from dpexp_spark.cli.main import main
+from dpexp_spark.release.run import run_release
 
 dbutils.widgets.text("config", "../conf/release.yaml", "Release file")
 dbutils.widgets.text("release_id", "example", "Release id")
@@ -19,13 +20,20 @@ dbutils.widgets.dropdown("dry_run", "false", ["false", "true"], "Check only")
 
 # COMMAND ----------
 
-config = dbutils.widgets.get("config")
-values = [f"--set={pair}" for pair in shlex.split(dbutils.widgets.get("values"))]
+pairs = (text.partition("=") for text in shlex.split(dbutils.widgets.get("values")))
 # A job can pass any text for a widget, and only a clear "false" should spend budget.
-dry_run = [] if dbutils.widgets.get("dry_run").lower() == "false" else ["--dry-run"]
+dry_run = dbutils.widgets.get("dry_run").lower() != "false"
 
-main(["release", config, f"--release-id={dbutils.widgets.get('release_id')}", *values, *dry_run])
+release = run_release(
+    dbutils.widgets.get("config"),
+    dbutils.widgets.get("release_id"),
+    values={name: value for name, _, value in pairs},
+    dry_run=dry_run,
+)
 
 # COMMAND ----------
 
-main(["budget", config, *values])
+if dry_run:
+    print("The release file, the budget, the output and the input's schema are in order. Nothing was spent.")
+else:
+    displayHTML(release.report)

@@ -161,11 +161,12 @@ def test_a_type_clash_in_the_output_table_is_refused_before_the_charge(spark, co
     assert (left(tmp_path), spark.table("by_desk").count()) == (6, 4)
 
 
-def test_the_databricks_job_runs_through_the_wheel_entry_point(examples, tmp_path, monkeypatch):
-    (job,) = yaml.safe_load((examples / "databricks-job.yml").read_text())["resources"]["jobs"].values()
+@pytest.mark.parametrize("name", ["databricks-job.yml", "databricks-serverless-job.yml"])
+def test_the_databricks_jobs_release_the_day_before(examples, tmp_path, monkeypatch, name):
+    (job,) = yaml.safe_load((examples / name).read_text())["resources"]["jobs"].values()
     task = job["tasks"][0]["python_wheel_task"]
     arguments = [
-        text.replace("{{job.parameters.date}}", "2025-01-31").replace(
+        text.replace("{{job.parameters.run_date}}", "2025-02-01").replace(
             "/Volumes/main/privacy/dpexp", str(examples)
         )
         for text in task["parameters"]
@@ -179,14 +180,15 @@ def test_the_databricks_job_runs_through_the_wheel_entry_point(examples, tmp_pat
     assert 1500 < sum(int(row["noisy_count"]) for row in rows) < 2900  # One of the two days.
 
 
-def test_the_notebook_runs_as_it_is(examples, tmp_path, monkeypatch, capsys):
+def test_the_notebook_runs_as_it_is(examples, tmp_path, monkeypatch):
     values = {}
     widgets = SimpleNamespace(
         text=lambda name, default, label: values.setdefault(name, default),
         dropdown=lambda name, default, choices, label: values.setdefault(name, default),
         get=values.__getitem__,
     )
-    runtime = SimpleNamespace(dbutils=SimpleNamespace(widgets=widgets))
+    shown = []
+    runtime = SimpleNamespace(dbutils=SimpleNamespace(widgets=widgets), displayHTML=shown.append)
     monkeypatch.setitem(sys.modules, "databricks.sdk.runtime", runtime)
     (tmp_path / "jobs").mkdir()
     monkeypatch.chdir(tmp_path / "jobs")  # A notebook runs in its own folder.
@@ -194,7 +196,8 @@ def test_the_notebook_runs_as_it_is(examples, tmp_path, monkeypatch, capsys):
     assert notebook.read_text().startswith("# Databricks notebook source\n")
     runpy.run_path(str(notebook))
     assert pq.read_table(tmp_path / "out/waits/release_id=example").num_rows == 3
-    assert "Left     epsilon 8.5" in capsys.readouterr().out
+    (page,) = shown
+    assert "billing" in page and "ε = 8.5" in page
 
 
 def test_the_library_and_a_release_file_share_one_budget(spark, config, tmp_path):
