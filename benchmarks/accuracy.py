@@ -33,6 +33,7 @@ REAL = (
     ("norwegian_fire", "loss_knok", 500),
     ("french_motor", "claim_eur", 2000),
 )
+TAILS = (("solar_flares", "peak_rate", 0.79, 0.05), ("us_cities", "population", 1.37, 0.12))
 
 
 def peer_rates(samples: Floats, epsilon: float, high: float) -> Floats:
@@ -103,6 +104,7 @@ def default_method(rng: np.random.Generator) -> None:
 
 def hard_tables(rng: np.random.Generator) -> None:
     kinds = {"Misfits": misfits.MISFITS, "Sound": misfits.SOUND, "Scarce events": misfits.SCARCE}
+    kinds |= {"Finding a tail": misfits.TAILS, "No tail to find": misfits.NO_TAILS}
     for title, cases in kinds.items():
         heading(f"{title}, ε = 1", "table", "rows", "ok", "poor_fit", "median error", "coverage, if ok")
         for name, case in cases.items():
@@ -110,7 +112,11 @@ def hard_tables(rng: np.random.Generator) -> None:
             ok = fits.status == OK
             error = np.median(ratio[fits.found]) - 1 if fits.found.any() else np.nan
             shares = float(ok.mean()), float(np.mean(fits.status == POOR_FIT))
-            coverage = float(covered[ok].mean()) if ok.any() and cases is not misfits.MISFITS else ""
+            coverage = (
+                float(covered[ok].mean())
+                if ok.any() and cases not in (misfits.MISFITS, misfits.NO_TAILS)
+                else ""
+            )
             row(name, f"{case.rows:,}", *shares, "" if np.isnan(error) else f"{error:+.1%}", coverage)
 
 
@@ -154,6 +160,24 @@ def real_data() -> None:
         row(label, f"{len(values):,}", *(percentile(found, 1 / means, 0.9) for found in rates.values()))
 
 
+def real_tails() -> None:
+    heading(
+        "Real tails that are found, ε = 1", "file", "ok", "median shape", "start", "ok and near the published"
+    )
+    for name, column, shape, within in TAILS:
+        values = pd.read_csv(DATA / f"{name}.csv")[column].to_numpy(float)
+        fits = simulate([values] * TRIALS, "pareto", epsilon=1, minimum="tail")
+        ok, (value, start) = fits.status == OK, np.median([fits.value, fits.minimum], axis=1)
+        near = np.mean(ok & (np.abs(fits.value / shape - 1) <= within))
+        row(
+            name,
+            float(ok.mean()),
+            f"{value:.2f}",
+            f"{start:,.0f}",
+            f"{near:.1%} within {within:.0%} of {shape}",
+        )
+
+
 if __name__ == "__main__":
     with sampling_with(Seeded(1)):
         default_method(np.random.default_rng(2))
@@ -161,5 +185,6 @@ if __name__ == "__main__":
         against_rows(np.random.default_rng(3))
         if DATA.is_dir():
             real_data()
+            real_tails()
         else:
             print(f"\nNo real data at {DATA}; set DPEXP_TEST_DATA.")

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
+from scipy import special
 
 from benchmarks.simulate import sketch_of
 from dpexp_spark.api.by_name import check_options
@@ -88,6 +89,17 @@ def pareto(rng: Generator, rows: int, shape: float = 1.5) -> Floats:
     return 1000 * np.exp(rng.exponential(1 / shape, rows))
 
 
+def spliced(share: float, shape: float, sigma: float = 1, limit: float | None = None) -> Draw:
+    """A log-normal body, and a Pareto tail for the top share of the rows."""
+
+    def draw(rng: Generator, rows: int) -> Table:
+        start, logs = -sigma * special.ndtri(share), rng.normal(0, sigma, rows)
+        values = np.exp(np.where(logs < start, logs, start + rng.exponential(1 / shape, rows)))
+        return censored(values, limit) if limit else Table(values)
+
+    return draw
+
+
 def _slow_few(rng: Generator, rows: int) -> Floats:
     return rng.exponential(np.where(rng.random(rows) < 0.03, 20, 1)) * 100 / 1.57
 
@@ -164,6 +176,23 @@ SOUND = {
 SCARCE = {
     "99% censored": Case(weibull(1, 0.99), 3000, 100),
     "99.5% censored": Case(weibull(1, 0.995), 3000, 100),
+}
+
+_TAIL = {"minimum": "tail"}
+
+TAILS = {
+    "A log-normal body": Case(spliced(0.25, 1.5), 20_000, 1.5, _TAIL, "pareto"),
+    "A narrow body, a heavy tail": Case(spliced(0.1, 0.8, 0.3), 20_000, 0.8, _TAIL, "pareto"),
+    "A steep tail": Case(spliced(0.2, 8, 0.3), 20_000, 8, _TAIL, "pareto"),
+    "A tail censored at a limit": Case(spliced(0.25, 1.5, limit=10), 20_000, 1.5, _TAIL, "pareto"),
+    "No body": Case(plain(pareto), 3000, 1.5, _TAIL, "pareto"),
+}
+
+NO_TAILS = {
+    "Exponential": Case(replaced(0, 0), 20_000, math.nan, _TAIL, "pareto"),
+    "Weibull 0.5": Case(plain(lambda rng, rows: rng.weibull(0.5, rows)), 20_000, math.nan, _TAIL, "pareto"),
+    "Uniform": Case(plain(lambda rng, rows: rng.random(rows)), 5000, math.nan, _TAIL, "pareto"),
+    "Log-normal": Case(lognormal(1.5), 3000, math.nan, _TAIL, "pareto"),
 }
 
 

@@ -17,6 +17,7 @@ class Sizes:
     skipped: Floats
     scale: Floats  # Of the Laplace noise on each.
     events: Floats | None = None  # In a censored fit.
+    outside: Floats | None = None  # Usable rows under a tail that was found, which are not among the used.
 
 
 @dataclass(frozen=True)

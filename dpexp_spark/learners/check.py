@@ -94,7 +94,13 @@ def check_zeros(estimates: Estimates, sums: ClippedSum, crowding: Floats, axis: 
 
 
 def check_body(
-    sketch: Sketch, charge: Charge, estimates: Estimates, edge: Ints, rounding: Rounding | None
+    sketch: Sketch,
+    charge: Charge,
+    estimates: Estimates,
+    edge: Ints,
+    rounding: Rounding | None,
+    *,
+    censored: bool,
 ) -> Estimates:
     """For an estimated Pareto minimum: the rows under the threshold's edge, which the shape did not use.
 
@@ -104,12 +110,13 @@ def check_body(
     grid, shape, minimum = sketch.grid, estimates.value[:, None], estimates.minimum[:, None]
     lowest = np.minimum(grid.nearest(np.where(estimates.found & (minimum[:, 0] > 0), minimum[:, 0], 1)), edge)
     indexes = np.column_stack([lowest - 1, (lowest + edge) // 2 - 1, edge - 1])
-    cells = count_cells(sketch, charge, indexes)
-    rows, scale = cells.values.sum(axis=1, keepdims=True), cells.scale[:, None]
+    cells = count_cells(sketch, charge, indexes, by_event=censored)
     edges = rounding.before(grid.edge(indexes)) if rounding else grid.edge(indexes)
     fitted = 1 - np.minimum(minimum / edges, 1) ** shape
-    share = np.where(np.isfinite(scale), np.cumsum(cells.values[:, :-1], axis=1) / rows, np.nan)
-    _, gap, poor = goodness.compare(share, np.sqrt(6 * (scale / rows) ** 2 + 0.25 / rows), fitted)
+    table = LifeTable.of(edges, cells.values, cells.scale)
+    share = np.where(np.isfinite(table.scale), 1 - table.survival, np.nan)
+    spread = np.sqrt(6 * (table.scale / table.rows) ** 2 + 0.25 * charge.rows_per_unit / table.rows)
+    _, gap, poor = goodness.compare(share, spread, fitted)
     # Values that span only a few bins could follow any law at all.
     too_narrow = estimates.value * np.log(grid.edge(1) / grid.edge(0)) > _WIDEST_BIN
     check = replace(estimates.check, gap=np.fmax(estimates.check.gap, gap))

@@ -43,51 +43,70 @@ def pareto_grid(settings: RateSettings) -> LogGrid:
     return LogGrid(min(max(fine, _FOR_MINIMUM), MAX_PER_OCTAVE))
 
 
+def search_span(minimum_range: tuple[float, float]) -> tuple[float, float]:
+    return minimum_range[0], minimum_range[1] * _HEADROOM
+
+
 def learn_pareto(
-    sketch: Sketch, budget: Budget, settings: RateSettings, minimum_range: tuple[float, float]
+    sketch: Sketch,
+    budget: Budget,
+    settings: RateSettings,
+    minimum_range: tuple[float, float],
+    *,
+    censored: bool = False,
 ) -> Estimates:
     lowest, highest = minimum_range
-    span = lowest, highest * _HEADROOM
+    span = search_span(minimum_range)
     size = size_up(sketch, budget, positive_only=True)
     if settings.method == "auto":
-        edge, status, body_share = _low_threshold(sketch, budget, size, span)
+        edge, status, body_share = low_threshold(sketch, budget, size, span)
     else:
         edge, status, _ = quantile_edge(sketch, budget, size, TAU, span, share=0.45)
         body_share = np.full(sketch.size, TAU)
 
     share = np.clip(_BODY_SIGNAL / (body_share * size.rows * budget.row_epsilon), 0.05, 0.45)
-    counts = count_cells(sketch, budget.spend("tail share", share), edge[:, None])
-    body, in_tail = counts.values.T
+    counts = count_cells(sketch, budget.spend("tail share", share), edge[:, None], by_event=censored)
+    # Rows censored under the threshold count as at risk for half of the way there.
+    body, in_tail, *others = counts.values.T
+    lost, in_tail = (others[0], in_tail + others[1]) if censored else (0, in_tail)
     threshold, tail = sketch.grid.edge(edge), sketch.log_tail(edge)
     if settings.method == "auto":
         checked = splits.check_share(size.rows, budget.row_epsilon) * settings.check_fit * (status == OK)
         for_body = budget.spend("fit check", checked / 3)
         none = np.zeros(sketch.size)
         estimates = learn_auto(
-            tail, budget, settings, tail=Tail(threshold, True), size=Size(in_tail, none, none, counts.scale)
+            tail,
+            budget,
+            settings,
+            censored=censored,
+            tail=Tail(threshold, True),
+            size=Size(in_tail, none, none, counts.scale),
         )
     else:
         estimates = learn_by_paper(tail, budget, settings)
 
-    tail_share = in_tail / (body + in_tail)
+    tail_share = 1 - body / (body + lost / 2 + in_tail)
     minimum = Tail(threshold, True).start(settings.rounding) * tail_share ** (1 / estimates.value)
     # With plenty of rows and none above the threshold, the values are all nearly equal.
     no_tail = (in_tail < 0.1 * body) & (body >= np.maximum(30 * counts.scale, 10))
     status = np.select([status != OK, no_tail], [status, OUT_OF_RANGE], estimates.status)
-    sizes = replace(estimates.sizes, used=body + in_tail)
-    estimates = replace(estimates, status=status, minimum=minimum, sizes=sizes)
+    events = None if estimates.sizes.events is None else estimates.sizes.events + body
+    sizes = replace(estimates.sizes, used=body + lost + in_tail, events=events)
+    estimates = replace(
+        estimates, status=status, minimum=minimum, sizes=sizes, tail_share=np.ones(sketch.size)
+    )
     if check := estimates.check:
         cdf = 1 - tail_share[:, None] * (1 - check.cdf)
         estimates = replace(estimates, check=Check(check.gap * tail_share, check.edges, cdf))
         if settings.check_fit:
-            estimates = check_body(sketch, for_body, estimates, edge, settings.rounding)
+            estimates = check_body(sketch, for_body, estimates, edge, settings.rounding, censored=censored)
     # Sampling moves the estimate of a minimum that lies on a bound: allow 5% of the mass.
     slack = 1.05 ** (1 / estimates.value)
     estimates = estimates.failing(body < _BODY_CLEAR * counts.scale, TOO_FEW_ROWS)
     return estimates.failing(~((minimum * slack >= lowest) & (minimum / slack <= highest)), OUT_OF_RANGE)
 
 
-def _low_threshold(
+def low_threshold(
     sketch: Sketch, budget: Budget, size: Size, span: tuple[float, float]
 ) -> tuple[Ints, Ints, Floats]:
     """The edge above a low quantile, its status, and the quantile's level: first the median's octave."""

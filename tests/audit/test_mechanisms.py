@@ -8,8 +8,8 @@ import pytest
 from benchmarks.simulate import sketch_of
 from dpexp_spark.api.by_name import check_options
 from dpexp_spark.counting.grid import Ladder
-from dpexp_spark.mechanisms import counts, thresholded
-from dpexp_spark.mechanisms.budget import Budget, Charge
+from dpexp_spark.mechanisms import counts, pooled, thresholded
+from dpexp_spark.mechanisms.budget import Budget, Charge, Noise
 from dpexp_spark.mechanisms.clipped_sum import clipped_sum
 from dpexp_spark.mechanisms.depth import deepest_cell
 from dpexp_spark.mechanisms.search import binary_search
@@ -45,6 +45,8 @@ MECHANISMS = {
     "rows": (lambda s, c: counts.count_rows(s, c, positive_only=False).values.T, [1, 0], np.nan, False),
     "events": (lambda s, c: counts.count_events(s, c, at(s, 4)[:, 0]).values.T, [1], 2, False),
     "cells": (lambda s, c: counts.count_cells(s, c, at(s, 0, 4), by_event=True).values.T, [1], 2, False),
+    "usable rows": (lambda s, c: counts.count_usable(s, c).values.T, [1, 0], 0, False),
+    "people": (lambda s, c: counts.count_units(s, c).values.T, [1], 2, False),
     "clipped sum": (sums, [1, 2], np.inf, False),
     "binary search": (search, [1.5, 3], 0.1, False),
     "noisy max": (lambda s, c: [deepest_cell(s, c, Ladder(s.grid, 1), ENDS, 1)], [], 1.5, False),
@@ -93,3 +95,28 @@ def test_too_little_noise_is_caught(name, monkeypatch):
         honest_threshold = thresholded.threshold
         monkeypatch.setattr(thresholded, "threshold", lambda *args: honest_threshold(*args) - 2)
     assert audit(name) > 1
+
+
+def pooled_audit(name):
+    """One person has a row in each of two groups, and the two share a pool."""
+
+    def run(values):
+        fit = check_options("exponential", epsilon=1)
+        if name == "rows":
+            budget = Budget(Fraction(1), size=2 * TRIALS, groups_per_unit=2)
+            return pooled.pooled_rows(sketch_of([values] * 2 * TRIALS, fit), budget.spend(name, 1), 2).values[
+                ::2
+            ]
+        sketch, edges = sketch_of([values] * 2, fit), np.array([0])
+        charges = (Budget(Fraction(1), size=2, groups_per_unit=2).spend(name, 1) for _ in range(TRIALS // 4))
+        return np.array([pooled.pooled_cells(sketch, charge, edges)[0] for charge in charges])
+
+    return observed_loss(run([1]), run([1, 2]))
+
+
+@pytest.mark.parametrize("name", ["rows", pytest.param("cells", marks=pytest.mark.slow)])
+def test_a_pool_stays_under_epsilon_and_one_that_forgets_other_groups_is_caught(name, monkeypatch):
+    assert pooled_audit(name) <= 1
+    honest = Charge.noise
+    monkeypatch.setattr(Charge, "noise", lambda *args: Noise(honest(*args).scale / 2))
+    assert pooled_audit(name) > 1

@@ -15,7 +15,7 @@ from dpexp_spark.counting import scan, values
 from dpexp_spark.counting.keys import readable
 from dpexp_spark.counting.sketch import Sketch
 from dpexp_spark.inference.estimates import STATUSES
-from dpexp_spark.learners import auto
+from dpexp_spark.learners import auto, tail
 from dpexp_spark.mechanisms import sampler
 from dpexp_spark.mechanisms.budget import Charge
 from tests.audit.loss import LONG, observed_loss
@@ -50,6 +50,8 @@ CASES = {
     "best of both": ("exponential", {"method": "best_of_both", "delta": 1e-6}, ONE_ROW),
     "pareto tail": ("pareto", {"minimum": 0.5, "shape_bounds": NEAR}, ONE_ROW),
     "pareto": ("pareto", {"minimum_bounds": NEAR, "shape_bounds": NEAR}, ONE_ROW),
+    "censored pareto": ("pareto", {"minimum": 0.5, "shape_bounds": NEAR, "event": "seen"}, ONE_ROW),
+    "found tail": ("pareto", {"minimum": "tail", "minimum_bounds": NEAR, "shape_bounds": NEAR}, ONE_ROW),
     "paper pareto": ("pareto", {"method": "best_of_both", "minimum_bounds": NEAR, "alpha": 0.5}, ONE_ROW),
     "bounds": ("bounds", {"delta": 1e-6, **PERSON}, CROWDED),
     "any quantile": ("quantile", {"q": 0.5, "bounds": NEAR, "precision": 0.1}, ONE_ROW),
@@ -143,6 +145,16 @@ def exact_count(patch):
     patch.setattr("dpexp_spark.learners.rate.learn_auto", leaky)
 
 
+def exact_histogram(patch):
+    honest = tail.count_cells
+
+    def leaky(*args, **kwargs):
+        with mock.patch.object(sampler, "laplace", lambda values, scale: values):
+            return honest(*args, **kwargs)
+
+    patch.setattr(tail, "count_cells", leaky)
+
+
 def no_factor_for_rows(patch):
     honest = Charge.noise
     patch.setattr(Charge, "noise", lambda *args, **kwargs: honest(*args, per_person=True))
@@ -162,6 +174,7 @@ def no_limit_on_groups(patch):
         (halved_noise, "auto"),
         (unclamped_value, "auto"),
         (exact_count, "auto"),
+        (exact_histogram, "found tail"),
         (no_factor_for_rows, "rows per person"),
         (no_limit_on_groups, "public keys"),
     ],

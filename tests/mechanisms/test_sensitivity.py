@@ -6,6 +6,8 @@ of the queries, each over its noise scale, must add up to no more than epsilon.
 """
 
 import math
+from contextlib import contextmanager
+from fractions import Fraction
 from unittest import mock
 
 import numpy as np
@@ -14,10 +16,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.misfits import Table, learn
-from benchmarks.simulate import Seeded, sampling_with
+from benchmarks.simulate import Seeded, sampling_with, sketch_of
+from dpexp_spark.api.by_name import check_options
 from dpexp_spark.counting.grid import UNIT
-from dpexp_spark.mechanisms import level
-from dpexp_spark.mechanisms.budget import Charge
+from dpexp_spark.learners import locate, size
+from dpexp_spark.mechanisms import level, pooled
+from dpexp_spark.mechanisms.budget import Budget, Charge
 from dpexp_spark.mechanisms.sparse_vector import _RUNGS_AT_ONCE
 
 CASES = {
@@ -29,6 +33,9 @@ CASES = {
     "best_of_both": {"method": "best_of_both", "rate_bounds": (0.01, 100)},
     "tail": {"kind": "pareto", "minimum": 1.1},
     "pareto": {"kind": "pareto"},
+    "censored pareto": {"kind": "pareto", "events": True},
+    "found tail": {"kind": "pareto", "minimum": "tail", "minimum_bounds": (0.1, 100)},
+    "censored found tail": {"kind": "pareto", "minimum": "tail", "events": True},
     "paper pareto": {"kind": "pareto", "method": "best_of_both", "minimum_bounds": (0.1, 10)},
     "any quantile": {"kind": "quantile", "q": 0.3, "bounds": (0.01, 100)},
 }
@@ -49,7 +56,8 @@ class Tape:
 
 
 class Replay:
-    def __init__(self, tape):
+    def __init__(self, tape, may_climb=False):
+        self.may_climb = may_climb
         self.calls, self.loss, self.climbs = iter(tape.calls), 0.0, {}
 
     def _shift(self, kind, values, scale):
@@ -59,7 +67,7 @@ class Replay:
 
     def laplace(self, values, scale):
         shift, answer = self._shift("laplace", values, scale)
-        if len(values) == _RUNGS_AT_ONCE:
+        if self.may_climb and len(values) == _RUNGS_AT_ONCE:
             # One climb of the sparse vector: the threshold takes up the largest shift at half this scale,
             # and the passing query takes twice that shift.
             self.climbs[scale] = max(self.climbs.get(scale, 0), 4 * np.abs(shift).max() / scale)
@@ -70,7 +78,7 @@ class Replay:
     def noisy_max(self, scores, scale):
         shift, answer = self._shift("max", scores, scale)
         assert shift.min() >= 0
-        self.loss += shift.max() / scale
+        self.loss += shift.max(axis=1).sum() / scale
         return answer
 
 
@@ -90,7 +98,7 @@ def privacy_loss(case, rows, added, seed, epsilon=1):
             return learn([Table(sample, events, firsts)], **given)
 
     tape = Tape(seed)
-    first, replay = run(tape, values), Replay(tape)
+    first, replay = run(tape, values), Replay(tape, "method" in given or "q" in given)
     second = run(replay, np.append(values, added))
     assert next(replay.calls, None) is None
     assert repr(first) == repr(second)
@@ -102,6 +110,59 @@ def privacy_loss(case, rows, added, seed, epsilon=1):
 @given(st.sampled_from([0, 3, 200, 1500, 8000]), st.lists(VALUES, min_size=1, max_size=3), st.integers(0, 99))
 def test_one_person_costs_at_most_epsilon(case, rows, added, seed):
     assert privacy_loss(case, rows, added, seed) <= 1 + 1e-12
+
+
+@pytest.mark.parametrize("stingy", [False, True])
+@settings(max_examples=15)
+@given(st.lists(st.integers(0, 39), min_size=1, max_size=3, unique=True), VALUES, st.integers(0, 99))
+def test_a_person_in_several_pooled_groups_costs_at_most_epsilon(stingy, groups, value, seed):
+    """Groups 0 to 19 share a window for their search, and the rest are empty and share their counts."""
+    rng = np.random.default_rng(seed)
+    before = [rng.exponential(1e9 if i == 0 else 1, 900 * (i < 20)) for i in range(40)]
+    after = [np.append(sample, [value, value] * (i in groups)) for i, sample in enumerate(before)]
+    limits = {"max_rows_per_unit": 2, "max_groups_per_unit": len(groups)}
+
+    def run(source, samples):
+        tables = [
+            Table(sample, firsts=np.arange(len(sample)) <= len(old))
+            for sample, old in zip(samples, before, strict=True)
+        ]
+        with sampling_with(source), pooling(share=0.2):
+            return learn(tables, epsilon=len(groups) / (1 + stingy), **limits)
+
+    tape = Tape(seed)
+    first, replay = run(tape, before), Replay(tape)
+    assert repr(first) == repr(run(replay, after))
+    assert next(replay.calls, None) is None
+    assert replay.loss <= len(groups) / (1 + stingy) * (1 + 1e-12)
+
+
+@contextmanager
+def pooling(share):
+    with (
+        mock.patch.multiple(locate, _POOL_FROM=10, _POOL_SHARE=share),
+        mock.patch.multiple(size, _POOL_FROM=10, _POOL_SIZE=4, _MANY_FLUKES=0),
+    ):
+        yield
+
+
+@pytest.mark.parametrize(
+    "query",
+    [lambda s, c: pooled.pooled_cells(s, c, np.array([0, 2])), lambda s, c: pooled.pooled_rows(s, c, 3)],
+)
+def test_a_pool_costs_what_its_poorest_group_paid(query):
+    """One person, with two rows in each of the three groups."""
+
+    def run(source, rows):
+        sketch = sketch_of([[1.5] * rows] * 3, check_options("exponential", epsilon=1))
+        budget = Budget(Fraction(1), size=3, rows_per_unit=2, groups_per_unit=3)
+        with sampling_with(source):
+            query(sketch, budget.spend("pool", [0.5, 0.25, 1]))
+
+    tape = Tape(0)
+    run(tape, 0)
+    run(replay := Replay(tape), 2)
+    assert replay.loss == pytest.approx(0.25)
 
 
 def test_the_default_method_uses_nearly_all_of_epsilon():

@@ -1,6 +1,5 @@
 """`fit_exponential`."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
@@ -9,7 +8,6 @@ import pyarrow as pa
 
 from dpexp_spark.api import results
 from dpexp_spark.api.arguments import a_range
-from dpexp_spark.api.kinds.events import EventFit
 from dpexp_spark.api.kinds.rate import FIT_TYPES, RateFit
 from dpexp_spark.api.public import public
 from dpexp_spark.counting.grid import Binning
@@ -21,7 +19,7 @@ from dpexp_spark.mechanisms.budget import Budget
 
 
 @dataclass(frozen=True, kw_only=True)
-class ExponentialFit(RateFit, EventFit[Estimates]):
+class ExponentialFit(RateFit):
     """Fit an exponential distribution under (epsilon, delta)-differential privacy, in one scan.
 
     Args:
@@ -51,14 +49,6 @@ class ExponentialFit(RateFit, EventFit[Estimates]):
     name: ClassVar[str] = "exponential"
 
     rate_bounds: Annotated[tuple[float, float] | None, a_range("the rate")] = None
-
-    def conflicts(self) -> Iterator[str]:
-        yield from super().conflicts()
-        if self.censored and self.method != "auto":
-            yield (
-                "event, or until, needs an exponential fit with method='auto'. The other learners take every "
-                "duration as complete, and would overstate the rate of censored data."
-            )
 
     @property
     def given_range(self) -> tuple[float, float] | None:

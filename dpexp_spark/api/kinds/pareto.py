@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
+import numpy as np
 import pyarrow as pa
+from pydantic_core import core_schema
 
 from dpexp_spark.api import results
 from dpexp_spark.api.arguments import Argument, a_range
@@ -13,13 +15,38 @@ from dpexp_spark.api.public import public
 from dpexp_spark.base import checks
 from dpexp_spark.counting.grid import Binning
 from dpexp_spark.counting.sketch import Sketch
+from dpexp_spark.errors import ArgumentError
 from dpexp_spark.inference.estimates import Estimates
 from dpexp_spark.inference.settings import WIDE_RANGE, RateSettings
 from dpexp_spark.learners.pareto import learn_pareto, pareto_grid
 from dpexp_spark.learners.rate import learn_rate, rate_grid
+from dpexp_spark.learners.tail import learn_tail
 from dpexp_spark.mechanisms.budget import Budget
 
 SHAPE_RANGE = (1e-3, 1e3)
+TAIL = "tail"
+
+
+class _NumberOrWord:
+    """How a flag or a release file's entry is read. The argument's own check then judges any word."""
+
+    def __new__(cls, text: Any) -> Any:
+        try:
+            return float(text) if isinstance(text, str) else text
+        except ValueError:
+            return text
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, *_: Any) -> core_schema.CoreSchema:
+        return core_schema.no_info_plain_validator_function(cls)
+
+
+def _minimum(name: str, value: Any) -> float | str:
+    if not isinstance(value, str):
+        return checks.magnitude(name, value)
+    if value.strip().lower() != TAIL:
+        raise ArgumentError(f"{name} must be a number above 0, or {TAIL!r} to find it, but is {value!r}.")
+    return TAIL
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,30 +54,40 @@ class ParetoFit(RateFit):
     """Fit P(X > x) = (minimum / x)^shape under differential privacy, in one scan.
 
     Args:
-        minimum: A public minimum or tail threshold. Smaller values are not used. Estimated if not given.
+        minimum: A public minimum or tail threshold: smaller values are not used. "tail" finds where a
+            Pareto tail starts. If not given, all values must be Pareto, and their minimum is estimated.
+        event: A column that is false or 0 where the true value is larger, as for a claim at its limit.
         shape_bounds: A public (low, high) in which to look for the shape. By default 0.001 to 1000.
-        minimum_bounds: The same for an unknown minimum. By default 1e-30 to 1e30.
+        minimum_bounds: The same for an unknown minimum, or the tail's start. By default 1e-30 to 1e30.
 
     The other arguments are those of `fit_exponential`.
 
     Returns:
-        One row per group, with `shape`, `shape_low`, `shape_high` and `minimum` among its columns.
+        One row per group, with `shape`, its interval, `minimum` and `tail_share` among its columns.
     """
 
     name: ClassVar[str] = "pareto"
 
     minimum: Annotated[
-        float | None, Argument("Pareto: a public minimum or tail threshold", checks.magnitude)
+        float | Literal["tail"] | None,
+        Argument("Pareto: a public threshold, or tail to find one", _minimum, _NumberOrWord, "NUMBER|tail"),
     ] = None
     shape_bounds: Annotated[tuple[float, float] | None, a_range("the shape")] = None
     minimum_bounds: Annotated[tuple[float, float] | None, a_range("an unknown minimum")] = None
 
     def conflicts(self) -> Iterator[str]:
         yield from super().conflicts()
-        if self.clip and not (self.minimum and self.clip > self.minimum):
+        if self.clip and not (self.threshold and self.clip > self.threshold):
             yield "For a Pareto fit, clip needs a minimum below it. Pass one, or leave clip out."
-        if self.minimum and self.minimum_bounds:
+        if self.threshold and self.minimum_bounds:
             yield "Pass minimum if you know it, or minimum_bounds to search for it, but not both."
+        if self.minimum == TAIL and self.method != "auto":
+            yield "minimum='tail' needs method='auto'. Use that method, or give the tail's start as a number."
+
+    @property
+    def threshold(self) -> float | None:
+        """The minimum, where it is public."""
+        return None if isinstance(self.minimum, str) else self.minimum
 
     @property
     def given_range(self) -> tuple[float, float] | None:
@@ -62,24 +99,34 @@ class ParetoFit(RateFit):
 
     @property
     def binning(self) -> Binning:
-        if self.minimum is None:
-            return Binning(pareto_grid(self.settings), log_positions=True, skips_zero=True)
-        return Binning(rate_grid(self.settings, self.minimum), self.minimum)
+        if self.threshold is None:
+            return Binning(pareto_grid(self.settings), log_positions=True, skips_zero=self.minimum is None)
+        return Binning(rate_grid(self.settings, self.threshold), self.threshold)
 
     def learn(self, sketch: Sketch, budget: Budget) -> Estimates:
-        if self.minimum is None:
-            return learn_pareto(sketch, budget, self.settings, self.minimum_bounds or WIDE_RANGE)
-        return learn_rate(sketch, budget, self.settings, minimum=self.minimum)
+        if self.threshold:
+            return learn_rate(sketch, budget, self.settings, censored=self.censored, minimum=self.threshold)
+        learner = learn_tail if self.minimum == TAIL else learn_pareto
+        return learner(
+            sketch, budget, self.settings, self.minimum_bounds or WIDE_RANGE, censored=self.censored
+        )
 
     @property
     def result_types(self) -> dict[str, pa.DataType]:
-        return results.doubles("shape", "shape_low", "shape_high", "minimum") | FIT_TYPES
+        return (
+            results.doubles("shape", "shape_low", "shape_high", "minimum")
+            | FIT_TYPES
+            | results.doubles("tail_share")
+        )
 
     def result_columns(self, learnt: Estimates) -> dict[str, pa.Array]:
         assert learnt.minimum is not None
         # A given minimum is no estimate, so it stands whatever the status.
-        minimum = results.where_found(learnt.minimum, learnt.found | (self.minimum is not None))
-        return self.fit_columns(learnt, "shape") | {"minimum": minimum}
+        minimum = results.where_found(learnt.minimum, learnt.found | (self.threshold is not None))
+        # Rows under a given minimum are never counted, so their share is unknown.
+        shares = np.full(len(learnt.status), np.nan) if learnt.tail_share is None else learnt.tail_share
+        tail_share = results.where_found(shares, learnt.found)
+        return self.fit_columns(learnt, "shape") | {"minimum": minimum, "tail_share": tail_share}
 
 
 fit_pareto = public("fit_pareto", ParetoFit)

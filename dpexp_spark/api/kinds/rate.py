@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from dpexp_spark.api import results
 from dpexp_spark.api.arguments import Argument, of_type, one_of, step
+from dpexp_spark.api.kinds.events import EventFit
 from dpexp_spark.api.kinds.model import ModelFit
 from dpexp_spark.base import checks
 from dpexp_spark.inference.estimates import Estimates
@@ -25,7 +26,7 @@ FIT_TYPES = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class RateFit(ModelFit[Estimates]):
+class RateFit(ModelFit[Estimates], EventFit[Estimates]):
     method: Annotated[
         str, Argument(f"{', '.join(METHODS)} (default auto)", one_of(*METHODS), str, section="method")
     ] = "auto"
@@ -49,6 +50,11 @@ class RateFit(ModelFit[Estimates]):
         yield from super().conflicts()
         if self.clip and self.method != "mle":
             yield "clip applies to method='mle' alone. Pass that method, or leave clip out."
+        if self.censored and self.method != "auto":
+            yield (
+                "event, or until, needs method='auto'. The other learners take every value as complete, and "
+                "would overstate the rate or shape of censored data."
+            )
         if self.rounded_to and self.method != "auto":
             yield "rounded_to applies to method='auto' alone. Use that method, or leave rounded_to out."
 
