@@ -72,13 +72,21 @@ def _cells(values: Floats, events: Floats | None, kind: Kind[Any]) -> tuple[Ints
     bins[positive], positions[positive] = whole, place if binning.log_positions else linear
 
     distinct, index = np.unique(bins, return_inverse=True)
-    weights = (None, positions, np.where(skipped, 0, flags), None)
+    flags = np.where(skipped, 0, flags)
+    weights = (None, positions, flags, None, flags * positions)
     totals = np.column_stack([np.bincount(index, weight, len(distinct)) for weight in weights])
     return distinct, totals.astype(np.int64)
 
 
-def sketch_of(samples: Samples, kind: Kind[Any], events: Samples | None = None) -> Sketch:
+def sketch_of(
+    samples: Samples, kind: Kind[Any], events: Samples | None = None, entries: Samples | None = None
+) -> Sketch:
     """One group for each sample. The same array object, repeated, is binned once."""
+    late = None
+    if entries is not None:
+        watched = [(x >= 0) & ((e == 0) | (e > 0) & (e < x)) for x, e in zip(samples, entries, strict=True)]
+        samples = [np.where(used, x, np.nan) for used, x in zip(watched, samples, strict=True)]
+        late = sketch_of([e[used] for used, e in zip(watched, entries, strict=True)], kind)
     cells: list[tuple[Ints, Ints]] = []
     for i, sample in enumerate(samples):
         repeated = i > 0 and sample is samples[i - 1] and (events is None or events[i] is events[i - 1])
@@ -86,7 +94,7 @@ def sketch_of(samples: Samples, kind: Kind[Any], events: Samples | None = None) 
         cells.append(cells[-1] if repeated else _cells(np.asarray(sample, np.float64), flags, kind))
     groups = np.repeat(np.arange(len(cells)), [len(bins) for bins, _ in cells])
     bins, totals = (np.concatenate(part) for part in zip(*cells, strict=True))
-    return Sketch(kind.binning.grid, len(cells), groups, bins, totals)
+    return Sketch(kind.binning.grid, len(cells), groups, bins, totals, late)
 
 
 def simulate(

@@ -2,16 +2,23 @@
 
 from dpexp_spark._version import __version__
 from dpexp_spark.api.kinds.bounds import find_rate_bounds
+from dpexp_spark.api.kinds.distribution import fit_distribution
 from dpexp_spark.api.kinds.exponential import fit_exponential
 from dpexp_spark.api.kinds.pareto import fit_pareto
 from dpexp_spark.api.kinds.quantile import private_quantile
+from dpexp_spark.api.reading.compare import compare
+from dpexp_spark.api.reading.curves import quantiles, restricted_mean, survival
+from dpexp_spark.api.reading.model import model
 from dpexp_spark.api.sampling import sample
 from dpexp_spark.api.spans import duration, gaps
-from dpexp_spark.errors import ArgumentError, BudgetExceededError, DpexpError
-from dpexp_spark.families.distributions import Exponential, Pareto
+from dpexp_spark.errors import ArgumentError, BudgetExceededError, DpexpError, RetryableError
+from dpexp_spark.families.exponential import Exponential
+from dpexp_spark.families.pareto import Pareto
 from dpexp_spark.inference.planning import expected_error, lower_bound_rows, required_epsilon, required_rows
 from dpexp_spark.ledger.accounting import Ledger
+from dpexp_spark.release.run import run_release
 from dpexp_spark.report.plots import plot_fit, plot_groups
+from dpexp_spark.report.write import write_report
 
 __all__ = [
     "ArgumentError",
@@ -20,18 +27,27 @@ __all__ = [
     "Exponential",
     "Ledger",
     "Pareto",
+    "RetryableError",
     "__version__",
+    "compare",
     "duration",
     "expected_error",
     "find_rate_bounds",
+    "fit_distribution",
     "fit_exponential",
     "fit_pareto",
     "gaps",
     "lower_bound_rows",
+    "model",
     "plot_fit",
     "plot_groups",
     "private_quantile",
+    "quantiles",
     "required_epsilon",
     "required_rows",
+    "restricted_mean",
+    "run_release",
     "sample",
+    "survival",
+    "write_report",
 ]

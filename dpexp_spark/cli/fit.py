@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from dpexp_spark.api.arguments import Argument
-from dpexp_spark.api.by_name import ARGUMENTS, FAMILIES, check_options
+from dpexp_spark.api.by_name import ARGUMENTS, check_options, family_text
 from dpexp_spark.api.charge import run_charged
 from dpexp_spark.api.spans import span_from_text
 from dpexp_spark.cli import keys, ledger_flags
@@ -16,7 +16,10 @@ from dpexp_spark.cli.session import spark_session
 from dpexp_spark.counting.spans import Span
 from dpexp_spark.counting.times import MICROS
 from dpexp_spark.errors import ArgumentError
+from dpexp_spark.families.catalogue import EMPIRICAL, FAMILIES
 from dpexp_spark.inputs.read import read_input
+
+_FAMILY_HELP = f"auto finds it; or {EMPIRICAL}, or any of {', '.join(FAMILIES)} (default exponential)"
 
 
 def add_parser(subparsers: Any) -> None:
@@ -25,7 +28,7 @@ def add_parser(subparsers: Any) -> None:
     add = parser.add_argument
     add("input", metavar="INPUT", help="a file, folder or glob, or a table's name with --format table")
     add("--column", help="the durations or sizes")
-    add("--family", choices=list(FAMILIES), default="exponential")
+    add("--family", default="exponential", help=_FAMILY_HELP)
 
     add = parser.add_argument_group("times, in place of --column").add_argument
     add("--start", metavar="COLUMN", help="with --end: fit the time between the two")
@@ -70,11 +73,12 @@ def _form(name: str, argument: Argument) -> dict[str, Any]:
 
 
 def run(args: argparse.Namespace) -> None:
+    family = family_text(args.family)
     given = {name: getattr(args, name) for name in ARGUMENTS if getattr(args, name) is not None}
     for name in given:
         if ARGUMENTS[name].text == list[str]:
             given[name] = [value for text in given[name] for value in keys.fields(text)]
-    kind = check_options(args.family, _column(args), **given)
+    kind = check_options(family, _column(args), **given)
     check_writable(args.report)
     groups = [name for text in args.group_by or [] for name in keys.fields(text)]
     listed, options = keys.parse(args.keys, len(groups)), _reader_options(args.option)
@@ -96,7 +100,7 @@ def run(args: argparse.Namespace) -> None:
     write_report(
         args.report,
         {str(kind.column): outcome},
-        title=f"Private {args.family} fit of {kind.column}",
+        title=f"Private {family if kind.name == family else 'distribution'} fit of {kind.column}",
         privacy_unit=kind.unit,
         remaining=ledger._standing() if ledger else None,
     )

@@ -20,6 +20,7 @@ _TOP = SKIPPED + _STRIDE - 1
 # person once in each group where they have a usable row. EVENT_POSITION, the events' part of POSITION, is
 # there only where the binning asks for it.
 ROWS, POSITION, EVENTS, PEOPLE, EVENT_POSITION = range(5)
+_BINS = -1  # Stands for the sum of the rows' bin numbers.
 
 
 class Sketch:
@@ -105,6 +106,26 @@ class Sketch:
         running = _running_sum(self._totals[used, ROWS])
         rows = np.diff(running[np.append(firsts, len(running) - 1)])
         return keys // _STRIDE, keys % _STRIDE + SKIPPED, rows
+
+    def part(self, *, events: bool) -> "Sketch":
+        """The sketch of the events alone, or of the censored rows. The binning must place events."""
+        totals = self._totals[:, [EVENTS, EVENT_POSITION]]
+        if not events:
+            totals = self._totals[:, [ROWS, POSITION]] - totals
+        return Sketch(self.grid, self.size, *self._cells(), totals)
+
+    def progress(self, groups: Ints, low: Ints, high: Ints) -> Ints:
+        """UNIT * the sum, over rows in bins low <= b < high, of how far each lies from `low` to `high`.
+
+        A row adds from 0 to width * UNIT before the one division by the width, so from 0 to UNIT after it.
+        """
+        if _BINS not in self._running:
+            # This may wrap around. The differences that are taken of it are exact all the same.
+            self._running[_BINS] = _running_sum(self._totals[:, ROWS] * self._cells()[1])
+        bins = self.between(groups, low, high, _BINS) - low * self.between(groups, low, high)
+        width = np.maximum(high - low, 1)
+        whole, rest = np.divmod(bins, width)
+        return whole * UNIT + (rest * UNIT + self.between(groups, low, high, POSITION)) // width
 
     def keep(self, chosen: Mask) -> "Sketch":
         """The chosen groups alone, renumbered in order."""

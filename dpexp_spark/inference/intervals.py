@@ -30,7 +30,7 @@ class People:
         return np.clip(self.most_rows + 1 - self.most_rows * share, 1, self.most_rows)
 
 
-def _tail(z: Floats, noise_share: Floats) -> Floats:
+def tail(z: Floats, noise_share: Floats) -> Floats:
     """P(normal + Laplace > z), for a sum of variance 1."""
     sd, scale = np.sqrt(1 - noise_share), np.sqrt(noise_share / 2)
     lift = (sd / scale) ** 2 / 2
@@ -46,7 +46,7 @@ def _multipliers(confidence: float) -> Floats:
     low, high = np.zeros(len(shares)), np.full(len(shares), 40.0)
     for _ in range(50):
         middle = (low + high) / 2
-        short = 2 * _tail(middle, shares) > 1 - confidence
+        short = 2 * tail(middle, shares) > 1 - confidence
         low, high = np.where(short, middle, low), np.where(short, high, middle)
     return high
 

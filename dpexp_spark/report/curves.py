@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dpexp_spark.base import checks
-from dpexp_spark.families.distributions import Pareto
+from dpexp_spark.families.pareto import Pareto
 from dpexp_spark.inference.rows import Group, Result
 from dpexp_spark.report import style
 

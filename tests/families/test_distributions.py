@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from pyspark.sql import Row
 from scipy import integrate, optimize
 
+from dpexp_spark import Exponential, Pareto
 from dpexp_spark.errors import ArgumentError
-from dpexp_spark.families.distributions import Exponential, Pareto
 from tests.result_rows import exponential_row, pareto_row
 
 moderate = st.floats(0.2, 20)

@@ -1,12 +1,12 @@
 """One fit of a release file. Its keys are the library's own arguments."""
 
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import BeforeValidator, Field, create_model
 
-from dpexp_spark.api.by_name import ARGUMENTS, FAMILIES
+from dpexp_spark.api.by_name import ARGUMENTS, family_text
 from dpexp_spark.api.spans import span_from_text
-from dpexp_spark.release.config.sections import AnyCase, Section
+from dpexp_spark.release.config.sections import Section
 
 _List = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 
@@ -15,7 +15,7 @@ class _Fit(Section):
     """The keys that the job itself reads. An entry left out gets the library's default, and its checks."""
 
     name: str
-    family: Annotated[Literal[tuple(FAMILIES)], AnyCase] = "exponential"  # type: ignore[valid-type]
+    family: Annotated[str, BeforeValidator(family_text)] = "exponential"
     column: str | dict[str, str | None]
     epsilon: float
     delta: float = 0.0

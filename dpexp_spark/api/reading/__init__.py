@@ -1,0 +1,1 @@
+"""What users read from result rows. Nothing here sees a private row, so nothing is spent."""

@@ -1,0 +1,27 @@
+"""Gamma: the sum of `shape` exponential stages, each with mean `scale`."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from dpexp_spark.base.arrays import Floats
+from dpexp_spark.families.family import Family, Parameters, stats
+
+
+class GammaFamily(Family):
+    name = "gamma"
+    parameters = ("shape", "scale")
+
+    def survival(self, log_time: Floats, of: Parameters) -> Floats:
+        shape, scale = of
+        # The lower function is several times faster than the upper, and 1e-16 is close enough here.
+        return 1 - special.gammainc(shape, np.exp(log_time - np.log(scale)))
+
+    def guess(self, log_time: Floats, hazard: Floats, slope: Floats) -> Parameters:
+        # The slope is the shape in the far left tail, and about its square root in the middle.
+        shape = slope ** (1 + np.minimum(hazard, 1) ** 0.2 * np.where(slope > 1, 0.8, 0.4))
+        return shape, np.exp(log_time) / special.gammainccinv(shape, np.exp(-hazard))
+
+    def twin(self, of: Parameters) -> Any:
+        return stats().gamma(of[0], scale=of[1])

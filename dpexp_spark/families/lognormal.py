@@ -1,0 +1,28 @@
+"""Log-normal: ln t is normal, with mean mu and standard deviation sigma."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from dpexp_spark.base.arrays import Floats
+from dpexp_spark.families.family import Family, Parameters, stats
+
+
+class LognormalFamily(Family):
+    name = "lognormal"
+    parameters = ("mu", "sigma")
+    signed = ("mu",)
+    form = "sigma"
+
+    def survival(self, log_time: Floats, of: Parameters) -> Floats:
+        mu, sigma = of
+        return special.ndtr((mu - log_time) / sigma)
+
+    def guess(self, log_time: Floats, hazard: Floats, slope: Floats) -> Parameters:
+        z = -special.ndtri(np.exp(-hazard))
+        sigma = np.exp(hazard - z**2 / 2) / (np.sqrt(2 * np.pi) * hazard * slope)
+        return log_time - sigma * z, sigma
+
+    def twin(self, of: Parameters) -> Any:
+        return stats().lognorm(of[1], scale=np.exp(of[0]))

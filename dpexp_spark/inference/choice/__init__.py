@@ -1,0 +1,1 @@
+"""Fitting each family to the life table, and choosing among them."""

@@ -1,0 +1,69 @@
+"""From the means of a monotone curve over intervals back to the curve, and along such curves.
+
+This is the piecewise parabolic method of fluid dynamics. It keeps each interval's mean, is exact for a
+quadratic, and makes a step, not a ripple, where the data have a heap.
+"""
+
+import numpy as np
+
+from dpexp_spark.base.arrays import Floats, Ints
+
+POINTS = np.linspace(0, 1, 5)  # Where each interval is sampled, both ends included.
+SIMPSON = np.array([1, 4, 2, 4, 1]) / 12  # Gives the interval's mean back from those points.
+
+
+def places(knots: Floats) -> Floats:
+    """Those points, as (group, interval, point)."""
+    return knots[:, :-1, None] + np.diff(knots)[:, :, None] * POINTS
+
+
+def unfold(knots: Floats, levels: Floats) -> Floats:
+    """The curve at `places(knots)`. A level over an interval of no width is the curve's value there."""
+    edges = _edge_values(knots, levels)
+    left, right = edges[:, :-1], edges[:, 1:]
+    flat = (right - levels) * (levels - left) <= 0
+    # Past these limits the parabola would turn round inside its interval.
+    rise, fall = levels - left, right - levels
+    rise, fall = (
+        np.where(flat, 0, np.copysign(np.minimum(np.abs(a), 2 * np.abs(b)), a))[..., None]
+        for a, b in ((rise, fall), (fall, rise))
+    )
+    return levels[..., None] - rise + POINTS * (rise + fall + 3 * (rise - fall) * (1 - POINTS))
+
+
+def _edge_values(knots: Floats, levels: Floats) -> Floats:
+    """At each knot, the slope of the quartic through the curve's integral at five knots."""
+    differences = [levels]
+    for order in (2, 3, 4):
+        differences.append(np.diff(differences[-1]) / np.maximum(knots[:, order:] - knots[:, :-order], 1e-9))
+    third, fourth = np.pad(differences[2], ((0, 0), (0, 1))), np.pad(differences[3], ((0, 0), (1, 1)))
+    padded = np.pad(knots, ((0, 0), (0, 1)), mode="edge")
+    here = knots[:, 1:-1]
+    ahead, behind, further = here - knots[:, 2:], here - knots[:, :-2], here - padded[:, 3:]
+    inner = levels[:, 1:] + ahead * (differences[1] + behind * (third + further * fourth))
+    before, after = levels[:, :-1], levels[:, 1:]
+    inner = np.clip(inner, np.minimum(before, after), np.maximum(before, after))
+    return np.column_stack([levels[:, 0], inner, levels[:, -1]])
+
+
+def falling(values: Floats) -> Floats:
+    """The nearest curve that never rises, by the largest difference."""
+    lower = np.minimum.accumulate(values, axis=1)
+    return (lower + np.maximum.accumulate(values[:, ::-1], axis=1)[:, ::-1]) / 2
+
+
+def pick(values: Floats, columns: Ints) -> Floats:
+    """For each row, one column or a row of them."""
+    return np.take_along_axis(values, columns.reshape(len(values), -1), axis=1).reshape(columns.shape)
+
+
+def along(x: Floats, xs: Floats, ys: Floats) -> Floats:
+    """`np.interp` for each row. Where the curve jumps, the value after the jump."""
+    # Complex numbers sort by their real part first, so one search serves all rows.
+    rows = np.arange(len(xs))[:, None]
+    x = np.clip(np.broadcast_to(x, (len(xs), x.shape[-1])), xs[:, :1], xs[:, -1:])
+    found = np.searchsorted((rows + 1j * xs).ravel(), rows + 1j * np.nan_to_num(x), side="right")
+    after = np.clip(found - rows * xs.shape[1], 1, xs.shape[1] - 1)
+    start, width = pick(xs, after - 1), pick(xs, after) - pick(xs, after - 1)
+    part = np.where(width > 0, (x - start) / np.where(width > 0, width, 1), 1)
+    return pick(ys, after - 1) * (1 - part) + pick(ys, after) * part

@@ -1,0 +1,1 @@
+"""The learner of `fit_distribution`: find where the data lie, lay knots there, and release their masses."""
