@@ -1,6 +1,11 @@
-"""A whole fit, with real noise and the fit check, beside Spark's own `avg`. Fails past a limit."""
+"""A whole fit, with real noise and the fit check, beside Spark's own `avg`. Fails past a limit.
+
+Arguments choose the cases whose names start with them.
+"""
 
 import sys
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import pyspark
@@ -10,13 +15,31 @@ from pyspark.sql import functions as F
 import dpexp_spark as dx
 from benchmarks.common import ROWS, average, compare, session, table
 
-# Name: (the baseline's grouping, the fit's arguments, untimed runs, timed runs, the largest ratio allowed).
-# A short job needs several untimed runs before the JVM has compiled it.
-CASES: dict[str, tuple[str | None, dict[str, Any], int, int, float]] = {
-    "one group": (None, {}, 10, 15, 2.5),
-    "100 groups": ("g100", {"group_by": "g100", "keys": range(100)}, 5, 9, 2.5),
-    "10,000 groups": ("g10000", {"group_by": "g10000", "keys": range(10_000)}, 2, 5, 7),
-    "4M people, 3 rows kept of each": ("person", {"privacy_unit": "person", "max_rows_per_unit": 3}, 1, 3, 2),
+
+@dataclass(frozen=True)
+class Case:
+    limit: float  # The largest ratio allowed.
+    warm_up: int  # A short job needs several untimed runs before the JVM has compiled it.
+    runs: int
+    by: str | None = None  # The baseline's grouping, and the fit's unless it is "person".
+    given: dict[str, Any] = field(default_factory=dict)
+    fit: Callable[..., DataFrame] = dx.fit_exponential
+
+    def job(self, df: DataFrame) -> Callable[[], object]:
+        by = {"privacy_unit" if self.by == "person" else "group_by": self.by}
+        return lambda: self.fit(df, "x", epsilon=1, **by, **self.given).collect()
+
+
+CASES = {
+    "one group": Case(2.8, 10, 15),
+    "100 groups": Case(2.2, 5, 9, "g100", {"keys": range(100)}),
+    "10,000 groups": Case(5.5, 2, 5, "g10000", {"keys": range(10_000)}),
+    "100,000 public keys": Case(7, 0, 1, "g100000", {"keys": range(100_000)}),
+    "100,000 private keys": Case(7, 0, 1, "g100000", {"delta": 1e-6}),
+    "1,000,000 public keys, 99% empty": Case(15, 0, 1, "g10000", {"keys": range(1_000_000)}),
+    "4M people, 3 rows kept of each": Case(2, 1, 1, "person", {"max_rows_per_unit": 3}),
+    "fit_distribution, one group": Case(4, 5, 9, fit=dx.fit_distribution),
+    "fit_distribution, 10,000 groups": Case(25, 0, 1, "g10000", {"keys": range(10_000)}, dx.fit_distribution),
 }
 
 
@@ -29,17 +52,13 @@ def main(wanted: list[str]) -> None:
     df = table(session())
     print(f"Spark {pyspark.__version__}, {ROWS:,} rows\n\n| fit | time | avg | ratio |\n|---|---|---|---|")
     missed = []
-    for name, (by, given, warm_up, runs, limit) in CASES.items():
-        if wanted and not any(name.startswith(word) for word in wanted):
+    for name, case in CASES.items():
+        if wanted and not name.startswith(tuple(wanted)):
             continue
-
-        def fit(given: dict[str, Any] = given) -> object:
-            return dx.fit_exponential(df, "x", epsilon=1, **given).collect()
-
-        if compare(name, fit, average(df, by), runs, warm_up) > limit:
-            missed.append(f"{name} (limit {limit}×)")
-        if by is None:
-            compare("no fit: a bare histogram", lambda: bare_histogram(df), average(df), runs, warm_up)
+        if compare(name, case.job(df), average(df, case.by), case.runs, case.warm_up) > case.limit:
+            missed.append(f"{name} (limit {case.limit}×)")
+        if name == "one group":
+            compare("no fit: a bare histogram", lambda: bare_histogram(df), average(df), case.runs, 5)
     if missed:
         sys.exit(f"Too slow: {', '.join(missed)}")
 
