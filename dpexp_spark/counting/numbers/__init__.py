@@ -42,8 +42,8 @@ def text_sql(text: str, clock: str | None = None) -> str:
             f"ELSE {duration_sql(value, clock)} END"
         )
 
-    # Characters listed one by one make Java's fastest class.
-    plain = is_all(text, "[0123456789.]++(?:[eE][+-]?[0-9]++)?")
+    # Java is fastest with characters listed one by one, and with a repeat that is not possessive.
+    plain = is_all(text, "[0123456789.]+(?:[eE][+-]?[0-9]+)?")
     return f"coalesce(IF({plain}, try_cast({text} AS DOUBLE), NULL), {let('_text', tidied(text), written)})"
 
 

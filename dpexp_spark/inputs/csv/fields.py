@@ -13,10 +13,18 @@ from dpexp_spark.inputs.csv.dialect import Dialect
 from dpexp_spark.inputs.options import TextOptions
 from dpexp_spark.inputs.text import BLANKS, trimmed
 
+# Past ASCII, but for BLANKS, and for U+FFFD, which stands for a bad byte.
+_BEYOND = r"\x{a1}-\x{200a}\x{200c}-\x{2fff}\x{3001}-\x{d7ff}"
+
 
 def _code(characters: str) -> str:
     """Characters in a Java regular expression, where they stand for nothing but themselves."""
     return "".join(rf"\x{{{ord(character):x}}}" for character in characters)
+
+
+def _times(pattern: str, count: int) -> str:
+    """Written out, a pattern matches faster. In a possessive repeat, it takes no stack."""
+    return pattern * count if count <= 20 else f"(?:{pattern}){{{count}}}+"
 
 
 def _let(value: Column, body: Callable[[Column], Column]) -> Column:
@@ -40,36 +48,41 @@ class Fields:
         return f"(?s)(?=[^\r\n]){field}" + (f"(?:{sep}{field})*+" if sep else "")
 
     def is_plain(self, line: Column, any_script: bool) -> Column:
-        """Whether `line` is a row of the header's width in which no separator or quote is within a field.
+        """Whether `line` is a row of the header's width, with no quote, escape or odd blank within a field.
 
         Unless `any_script`, it must be ASCII, which all single-byte code pages share.
         """
         quote, sep = self._options.quote, _code(self._sep)
-        special = self._sep + quote + (self._options.escape or "")
-        printable = "".join(c for c in map(chr, range(32, 127)) if c not in special)
-        # Listed one by one, they make Java's fastest class. A bad byte shows as U+FFFD, which is left out.
-        beyond = r"\x{a1}-\x{2009}\x{2010}-\x{2fff}\x{3001}-\x{fefe}" * (any_script and special.isascii())
-        field = f"[{_code(printable)}{beyond}]*+"
+        special = quote + (self._options.escape or "")
+        any_script &= (special + self._sep).isascii()
+
+        def run(without: str) -> str:
+            # Java is fastest with characters listed one by one, and with a repeat that is not possessive.
+            listed = _code("".join(c for c in map(chr, range(32, 127)) if c not in without))
+            return f"[{listed}]*" + f"(?:[{_BEYOND}][{listed}{_BEYOND}]*)?" * any_script
+
+        field = run(special + self._sep)
         if quote:
-            field = rf"(?>{_code(quote)}{field}(?<!\\){_code(quote)}|{field})"
-        start = rf"(?![{_code(' ' + self._sep + quote)}]*+\z|\W?(?i:grand |sub|total))"
+            field = rf"(?:{_code(quote)}{run(special)}(?<!\\){_code(quote)}|{field})"
+        start = rf"(?![{_code(' ' + self._sep + quote)}]*\z|\W?(?i:grand |sub|total))"
         if self._options.comment:
             start += f"(?!{_code(self._options.comment)})"
-        # Written out, it matches faster. Java's stack sets the limit.
-        rest = (
-            (sep + field) * (self._width - 1)
-            if self._width <= 30
-            else f"(?:{sep}{field}){{{self._width - 1}}}+"
+        return line.rlike(rf"\A{start}{_times(field + sep, self._width - 1)}{field}\z") & ~line.isin(
+            self._not_data
         )
-        return line.rlike(rf"\A{start}{field}{rest}\z") & ~line.isin(self._not_data)
 
     def of_plain(self, line: Column, at: int) -> Column:
-        text = line
+        text, quote = line, self._options.quote
         if at < self._width - 1:
             text = F.substring_index(text, self._sep, at + 1)
         if at > 0:
             text = F.substring_index(text, self._sep, -1)
-        return F.trim(F.replace(text, F.lit(self._options.quote)) if self._options.quote else text)
+        if not quote:
+            return F.trim(text)
+        sep, mark = _code(self._sep), _code(quote)
+        before = _times(f"(?:{mark}[^{mark}]*{mark}|[^{sep}{mark}]*){sep}", at)
+        quoted = F.regexp_extract(line, rf"\A{before}{mark}?((?<={mark})[^{mark}]*|[^{sep}{mark}]*)", 1)
+        return F.trim(F.when(line.contains(quote), quoted).otherwise(text))
 
     def of_any(self, text: Column) -> Column:
         """The list of a line's fields: [null] if it has too many, and [] if it is no row."""
