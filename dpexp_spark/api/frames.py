@@ -53,11 +53,15 @@ def keys_for(keys: Any, df: Any, group_by: Any) -> Any:
 
 
 def looks_cut_from(keys: Any, df: Any) -> bool:
-    """pandas keeps no lineage. But drop_duplicates() leaves the first row's label, and gaps after it."""
-    if not (_is_from(df, "pandas") and _is_from(keys, "pandas") and hasattr(type(keys), "iloc")):
+    """pandas keeps no lineage, so go by the look of the keys: what unique() and drop_duplicates() leave."""
+    if not _is_from(df, "pandas"):
         return False
-    labels = keys.index
-    return bool(labels.dtype.kind == "i" and labels.name is None and list(labels) != list(range(len(labels))))
+    if isinstance(keys, np.ndarray):
+        return keys.dtype.kind == "O" or (keys.dtype.kind in "iufM" and bool((keys != np.sort(keys)).any()))
+    if _is_from(keys, "pandas") and hasattr(type(keys), "iloc"):
+        labels = keys.index
+        return labels.dtype.kind == "i" and labels.name is None and list(labels) != list(range(len(labels)))
+    return any(kind.__name__ == "ExtensionArray" for kind in type(keys).__mro__)
 
 
 def _from_pandas(frame: Any) -> DataFrame:

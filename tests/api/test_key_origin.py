@@ -1,11 +1,13 @@
 """Keys that come from the private table are refused, and those of a reference table pass quietly."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from pyspark.sql import functions as F
 
 import dpexp_spark as dx
 from dpexp_spark.api.by_name import prepare
+from dpexp_spark.api.frames import looks_cut_from
 from dpexp_spark.base.frames import to_arrow
 from tests.tables import table
 
@@ -78,6 +80,9 @@ def test_pandas_keys_cut_from_a_pandas_table_warn(spark, rng):
     frame = pd.DataFrame({"g": ["a", "a", "b"] * 300, "x": range(900)})
     with pytest.warns(UserWarning, match="may come from the private table"):
         dx.fit_exponential(frame, "x", epsilon=1, group_by="g", keys=frame[["g"]].drop_duplicates())
+    cut = [frame.g.unique(), frame.g.astype("category").unique(), np.array([7, 2]), frame.g.drop_duplicates()]
+    public = [["b", "a"], np.arange(3), np.array(["b", "a"]), pd.DataFrame({"g": ["b", "a"]}), None]
+    assert [looks_cut_from(keys, frame) for keys in cut + public] == [True] * len(cut) + [False] * len(public)
 
 
 @pytest.mark.parametrize("argument", ["column", "group_by", "order_by"])

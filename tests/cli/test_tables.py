@@ -34,7 +34,7 @@ def plans(tmp_path, monkeypatch):
     frame["why"], frame["tier"] = rng.choice(["A", "B", "C"], 3000), rng.choice(["1.0", "2.0"], 3000)
     frame["wait"] = [f"{day // 60:.0f}:{day % 60:02.0f}" for day in days]
     frame.to_csv(tmp_path / "plans.csv", index=False)
-    return frame
+    return frame.astype({"shop": str, "card": str})  # The sample among ties is drawn from the id as stored.
 
 
 @pytest.mark.slow
