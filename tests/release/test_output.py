@@ -6,11 +6,15 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from dpexp_spark.base.frames import from_arrow
 from dpexp_spark.errors import ArgumentError
+from dpexp_spark.release.output import pieces
 from dpexp_spark.release.output.folders import LocalFolder, SparkFolder
 from dpexp_spark.release.output.formats import serialise
 from dpexp_spark.release.output.table import Table
 from tests.release.support import every_type
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*catalog in memory")
 
 KEYS = ["=1+1", "+1", "-1+1", "@x", "\tx", " =x", "-5", 'a;=1,"b"']
 SAFE = ["'=1+1", "'+1", "'-1+1", "'@x", "'\tx", "' =x", "-5", 'a;=1,"b"']
@@ -93,3 +97,49 @@ def test_an_unusable_output_is_refused_up_front(spark, tmp_path):
     ]:
         with pytest.raises(ArgumentError, match=message):
             destination.check()
+
+
+def test_a_table_that_the_catalog_forgot_is_refused_up_front(spark):
+    folder = spark.catalog.getDatabase("default").locationUri + "/forgotten"
+    spark.range(1).write.parquet(folder)  # As an earlier session leaves it.
+    with pytest.raises(ArgumentError, match="cannot be made again"):
+        Table(lambda: spark, "Forgotten", "a").check()
+
+
+@pytest.mark.parametrize("name", ["call type", "a,b", "f(x)", "a=b", "{a}", "a;b"])
+def test_names_that_delta_refuses_are_refused_up_front(spark, name):
+    with pytest.raises(ArgumentError, match="Delta tables refuse"):
+        Table(lambda: spark, "spaced", "a").check_types({"waits": pa.schema({name: pa.string()})})
+
+
+def test_a_rerun_that_fails_leaves_no_manifest(spark, tmp_path, monkeypatch):
+    folder = SparkFolder(lambda: spark, tmp_path.as_uri(), "parquet", "calls", "a:1")
+    table, rows = Table(lambda: spark, "rerun", "a:1"), {"waits": pa.table({"rate": [1.0]})}
+    for destination in (folder, table):
+        destination.write(rows, "{}", "")
+        assert destination.holds("waits")
+    manifest = tmp_path / "_releases/dataset=calls/release_id=a%3A1/manifest"
+    assert list(manifest.glob("part-*")) and spark.table("rerun_releases").first().release_id == "a:1"
+
+    def failing(spark, table):
+        return from_arrow(spark, table).where(
+            "raise_error('disk full') IS NULL" if table.num_rows else "true"
+        )
+
+    monkeypatch.setattr(pieces, "from_arrow", failing)
+    for destination in (folder, table):
+        with pytest.raises(Exception, match="disk full"):
+            destination.write(rows, "{}", "")
+    assert not list(manifest.iterdir()) and spark.table("rerun_releases").isEmpty()
+
+
+def test_many_rows_are_written_in_pieces_and_in_order(spark, tmp_path, monkeypatch):
+    monkeypatch.setattr(pieces, "PIECE_BYTES", 8000)
+    maps = pa.array(
+        [None if n % 7 == 0 else [("a", n)] for n in range(600)], pa.map_(pa.string(), pa.float64())
+    )
+    table = pa.table({"key": range(600), "parameters": maps})
+    SparkFolder(lambda: spark, tmp_path.as_uri(), "parquet", "calls", "a").write({"waits": table}, "{}", "")
+    parts = sorted(tmp_path.glob("waits/*/part-*"))
+    assert 2 < len(parts) < 6
+    assert [row for part in parts for row in pq.ParquetFile(part).read().to_pylist()] == table.to_pylist()
