@@ -2,9 +2,13 @@
 
 import json
 import os
+import re
+import shutil
 import signal
 import subprocess
 import sys
+import zipfile
+from importlib.metadata import distributions
 from pathlib import Path
 
 import pyarrow.csv
@@ -125,3 +129,78 @@ def test_a_refused_job_fails_with_a_message(examples, tmp_path):
     done = run(sys.executable, ROOT / "jobs/release.py", "conf/nightly.yaml", "--release-id=a", cwd=tmp_path)
     assert done.returncode == 1
     assert "--set date=VALUE" in done.stderr and "Traceback" not in done.stderr
+
+
+def test_a_job_that_is_not_ready_asks_for_a_retry(examples, tmp_path):
+    config = examples / "nightly.yaml"
+    config.write_text(config.read_text().replace("# ready:", "ready:"))
+    done = run(sys.executable, ROOT / "jobs/release.py", config, "--day-before=20250301", cwd=tmp_path)
+    assert done.returncode == 75
+    assert "day=2025-02-28/_SUCCESS" in done.stderr and "Traceback" not in done.stderr
+
+
+LIMITED = """
+import dpexp_spark as dx
+from dpexp_spark.base.session import current_session
+
+rows = current_session().range(200_000, numPartitions=2).selectExpr("id", "id % 50000 key")
+table = {"input": {"table": "rows"}, "output": {"table": "fits"}}
+table["ledger"] = {"url": "sqlite:///ledger.db", "dataset": "calls", "epsilon": 1}
+for attempt in (
+    lambda: dx.fit_exponential(rows, "id", epsilon=1, delta=1e-6, group_by="key"),
+    lambda: dx.run_release({**table, "fits": [{"name": "a", "column": "id", "epsilon": 1}]}, "a"),
+):
+    try:
+        attempt()
+    except dx.DpexpError as error:
+        print(error)
+"""
+
+
+def test_the_limits_of_a_local_session_are_named(tmp_path):
+    limit = "--conf spark.driver.maxResultSize=200k pyspark-shell"
+    done = run(sys.executable, "-c", LIMITED, cwd=tmp_path, PYSPARK_SUBMIT_ARGS=limit)
+    assert "larger than spark.driver.maxResultSize" in done.stdout, done.stdout + done.stderr[-3000:]
+    assert "as it does after this run. Nothing was spent" in done.stdout
+
+
+def test_the_databricks_wheel_lacks_only_pyspark(examples, tmp_path):
+    done = run(sys.executable, ROOT / "conf/make_databricks_wheel.py", tmp_path / "dist", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr[-3000:]
+    (wheel,) = (tmp_path / "dist").glob("*.whl")
+    assert wheel.name in (examples / "databricks-serverless-job.yml").read_text()
+    with zipfile.ZipFile(wheel) as archive:
+        archive.extractall(tmp_path / "wheel")
+    (built,) = distributions(path=[str(tmp_path / "wheel")])
+    required = {re.match(r"[\w-]+", line)[0].lower() for line in built.requires if "extra ==" not in line}
+    listed = re.search(r"(?ms)^dependencies = \[(.*?)^\]", (ROOT / "pyproject.toml").read_text())[1]
+    assert set(re.findall(r'(?m)^ +"([\w-]+)', listed.lower())) - required == {"pyspark"}
+    assert (tmp_path / "wheel/dpexp_spark/report/page.html").exists()
+
+
+@pytest.mark.skipif(
+    "DPEXP_TEST_AIRFLOW" not in os.environ,
+    reason="set DPEXP_TEST_AIRFLOW to a Python that has Airflow and this package's requirements",
+)
+def test_the_airflow_dag_releases_the_day_before(examples, tmp_path):
+    (tmp_path / "dags").mkdir()
+    shutil.copy(ROOT / "jobs/airflow_dag.py", tmp_path / "dags")
+    config = examples / "nightly.yaml"
+    settings = {"AIRFLOW_HOME": str(tmp_path), "AIRFLOW__CORE__LOAD_EXAMPLES": "false"}
+
+    def airflow(*words):
+        python = os.environ["DPEXP_TEST_AIRFLOW"]
+        done = run(python, "-m", "airflow", *words, cwd=tmp_path, **settings, DPEXP_RELEASE_FILE=str(config))
+        return done.returncode, (done.stdout + done.stderr)[-6000:]
+
+    for words in (["db", "migrate"], ["dags", "test", "dpexp_nightly", "2025-02-01T02:00:00"]):
+        status, log = airflow(*words)
+        assert status == 0, log
+    assert (
+        "billing" in (tmp_path / "out/daily_waits/release_id=nightly-2025-01-31/part-00000.csv").read_text()
+    )
+
+    # A fault that no retry mends fails at once, and does not wait for twelve more tries.
+    config.write_text(config.read_text().replace("per: day", ""))
+    status, log = airflow("dags", "test", "dpexp_nightly", "2025-01-31T02:00:00")
+    assert status != 0 and "cannot switch" in log, log
