@@ -10,6 +10,7 @@ from pyspark.sql import DataFrame
 from dpexp_spark.api import cautions
 from dpexp_spark.api.kinds.kind import Kind
 from dpexp_spark.api.results import skipped_warnings
+from dpexp_spark.base.progress import now_doing, progress
 from dpexp_spark.counting.columns import Source, is_spark, resolve
 from dpexp_spark.counting.keys import key_type, listed, origin, readable
 from dpexp_spark.counting.rows import Reading
@@ -65,9 +66,11 @@ class Request:
             return {field.name: field.type for field in keys.schema}
         return {group.name: key_type(group) for group in self._scan.groups}
 
+    @progress("Step 1 of 2: scanning the input")
     def run(self) -> Outcome:
         scan, kind = self._scan, self.kind
         sketch, keys = scan.run()
+        now_doing("Step 2 of 2: adding noise and fitting")
         accounts = 1 if scan.selects_keys else sketch.size
         budget = Budget(self.epsilon, self.delta, accounts, scan.max_rows_per_unit, scan.groups_per_unit)
         warnings = self.cautions
