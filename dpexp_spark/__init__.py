@@ -17,7 +17,7 @@ from dpexp_spark.families.pareto import Pareto
 from dpexp_spark.inference.planning import expected_error, lower_bound_rows, required_epsilon, required_rows
 from dpexp_spark.ledger.accounting import Ledger
 from dpexp_spark.release.run import run_release
-from dpexp_spark.report.plots import plot_fit, plot_groups
+from dpexp_spark.report.plots import plot_fit, plot_groups, plot_survival
 from dpexp_spark.report.write import write_report
 
 __all__ = [
@@ -41,6 +41,7 @@ __all__ = [
     "model",
     "plot_fit",
     "plot_groups",
+    "plot_survival",
     "private_quantile",
     "quantiles",
     "required_epsilon",

@@ -1,4 +1,4 @@
-"""Drawing fitted curves over the noisy histogram."""
+"""Drawing an exponential or Pareto fit over the noisy histogram of its check."""
 
 from __future__ import annotations
 
@@ -18,26 +18,24 @@ if TYPE_CHECKING:
 _POINTS = 200
 _SHOWN_TAIL = 4.6  # Curves run to where exp(-4.6), or 1%, of the fitted distribution is left.
 _LARGEST = 1e300
-_BAND_ALPHA = 0.25
 _NOTABLE_SHARE = 0.05
 _NARROWEST_CELL = 0.04  # Of the axis.
 
 
-def draw_fit(ax: Axes, fit: Result) -> None:
-    largest = sorted(fit.estimated, key=lambda group: -group.count)[: len(style.COLOURS)]
-    groups = [group for group in fit.estimated if any(group is other for other in largest)]
-    if not groups:
+def draw_fit(ax: Axes, fit: Result, column: str | None = None) -> None:
+    shown = style.coloured(fit)
+    if not shown:
         style.say_no_estimate(ax, fit)
         return
-    alone = len(groups) == 1
-    colours = [style.POOR] if alone and groups[0].status == "poor_fit" else style.COLOURS[: len(groups)]
-    draw = _draw_tails if fit.family == "pareto" else _draw_densities
-    marks = draw(ax, list(zip(groups, colours, strict=True)))
+    groups = [group for group, _ in shown]
+    marks = (_draw_tails if fit.family == "pareto" else _draw_densities)(ax, shown)
     style.tidy(ax)
-    ax.set_xlabel("value")
-    ax.set_title(_title(fit, groups), loc="left", fontsize=11)
+    ax.set_xlabel(style.axis_name(column))
+    ax.set_title(style.title(f"{fit.family.capitalize()} fit", fit, groups), loc="left", fontsize=11)
+    if fit.has("tail_share"):
+        ax.set_ylabel("share of the tail above the value")
 
-    if alone:
+    if len(groups) == 1:
         entries = [(marks[0]["curve"], f"fitted: {_estimate_text(fit, groups[0])}")]
         entries += [(marks[0]["band"], style.interval_text(fit))] if "band" in marks[0] else []
     else:
@@ -45,7 +43,8 @@ def draw_fit(ax: Axes, fit: Result) -> None:
     entries.append(_data_entry(fit, marks))
     if "end" in marks[0]:
         entries.append((marks[0]["end"], f"its end: {1 - groups[0].cdf[-1]:.0%} lies beyond"))
-    _legend(ax, entries)
+    is_poor = any(group.status == "poor_fit" for group in groups)
+    style.legend(ax, entries, heading="try fit_distribution" * is_poor)
 
 
 def _draw_densities(ax: Axes, groups: list[tuple[Group, str]]) -> list[dict[str, Any]]:
@@ -60,8 +59,7 @@ def _draw_densities(ax: Axes, groups: list[tuple[Group, str]]) -> list[dict[str,
         if group.edges:
             edges, heights = _cells(group, _NARROWEST_CELL * reach)
             if len(groups) == 1:
-                look: dict[str, Any] = {"color": "#d5dbe1", "edgecolor": "white", "linewidth": 0.6}
-                mark["data"] = ax.bar(edges[:-1], heights, np.diff(edges), align="edge", **look)
+                mark["data"] = ax.bar(edges[:-1], heights, np.diff(edges), align="edge", **style.BARS)
                 # Censoring can end the histogram early. The blank after it must not be read as "no rows".
                 if 1 - group.cdf[-1] >= _NOTABLE_SHARE and edges[-1] < 0.7 * end:
                     mark["end"] = ax.axvline(edges[-1], color=style.MUTED, linewidth=1, linestyle=":")
@@ -72,7 +70,7 @@ def _draw_densities(ax: Axes, groups: list[tuple[Group, str]]) -> list[dict[str,
             # At a given x the density peaks at rate = 1 / x, which may lie inside the interval.
             peak = np.clip(1 / np.maximum(x, 1 / high), low, high)
             floor = np.minimum(_density(low, x), _density(high, x))
-            mark["band"] = ax.fill_between(x, floor, _density(peak, x), **_band(colour))
+            mark["band"] = ax.fill_between(x, floor, _density(peak, x), **style.band(colour))
         (mark["curve"],) = ax.plot(x, _density(rate, x), color=colour, linewidth=1.8)
         marks.append(mark)
     ax.set_xlim(0, end)
@@ -113,7 +111,7 @@ def _draw_tails(ax: Axes, groups: list[tuple[Group, str]]) -> list[dict[str, Any
         mark: dict[str, Any] = {}
         if group.interval:
             shallow, steep = (np.exp(-shape * (np.log(x) - np.log(x[0]))) for shape in group.interval)
-            mark["band"] = ax.fill_between(x, np.maximum(steep, 1e-300), shallow, **_band(colour))
+            mark["band"] = ax.fill_between(x, np.maximum(steep, 1e-300), shallow, **style.band(colour))
         (mark["curve"],) = ax.plot(x, model.sf(x), color=colour, linewidth=1.8)
         if points:
             face = "#39434d" if len(groups) == 1 else colour
@@ -126,36 +124,18 @@ def _draw_tails(ax: Axes, groups: list[tuple[Group, str]]) -> list[dict[str, Any
     ax.set_ylim(lowest / 1.5, 1.3)
     style.plain_log_ticks(ax.xaxis, min(ends), max(ends))
     style.plain_log_ticks(ax.yaxis, lowest / 1.5, 1.3)
-    ax.grid(color="#e8ecef", linewidth=0.8)
+    ax.grid(color=style.GRID, linewidth=0.8)
     return marks
 
 
-def _band(colour: str) -> dict[str, Any]:
-    return {"color": colour, "alpha": _BAND_ALPHA, "linewidth": 0, "zorder": 1.5}
-
-
-def _title(fit: Result, shown: list[Group]) -> str:
-    name = f"{fit.family.capitalize()} fit"
-    if len(fit.groups) > len(shown):
-        which = f"{len(shown)} largest" if len(fit.estimated) > len(shown) else f"{len(shown)}"
-        name = f"{name}: {which} of {len(fit.groups):,} groups"
-    if len(shown) > 1:
-        return (
-            name if len(fit.groups) > len(shown) else f"{name} by {style.literal(', '.join(fit.key_columns))}"
-        )
-    (group,) = shown
-    if fit.key_columns:
-        name = style.literal(group.label) if len(fit.groups) == 1 else f"{name}, {style.literal(group.label)}"
-    return f"{name} (poor fit)" if group.status == "poor_fit" else name
-
-
 def _estimate_text(fit: Result, group: Group) -> str:
-    return f"{fit.parameter} {style.number_text(group.estimate or 0, 3)}"
+    share = group.number("tail_share")
+    tail = "" if share is None else f", top {style.share_text(share)}"
+    return f"{fit.parameter} {style.number_text(group.estimate or 0, 3)}{tail}"
 
 
 def _entry(fit: Result, group: Group) -> str:
-    verdict = " (poor fit)" if group.status == "poor_fit" else ""
-    return f"{style.literal(group.label, 24)}: {_estimate_text(fit, group)}{verdict}"
+    return f"{style.literal(group.label, 24)}: {_estimate_text(fit, group)}{style.verdict(group)}"
 
 
 def _data_entry(fit: Result, marks: list[dict[str, Any]]) -> tuple[Any, str]:
@@ -169,11 +149,3 @@ def _data_entry(fit: Result, marks: list[dict[str, Any]]) -> tuple[Any, str]:
     if fit.family == "pareto":
         return Line2D([], [], color=style.MUTED, marker="o", markersize=5, linestyle=""), name
     return Line2D([], [], color=style.MUTED, linewidth=1), name
-
-
-def _legend(ax: Axes, entries: list[tuple[Any, str]]) -> None:
-    legend = ax.legend([mark for mark, _ in entries], ["-"] * len(entries), loc="upper right", fontsize=9)
-    legend.get_frame().set_linewidth(0)
-    # Set afterwards, because older matplotlib drops a label that starts with an underscore.
-    for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
-        text.set_text(label)

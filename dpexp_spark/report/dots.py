@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+import math
+from typing import TYPE_CHECKING, Any
 
-from dpexp_spark.inference.rows import Group, Result
+from dpexp_spark.inference.rows import DISTRIBUTION, Group, Result
 from dpexp_spark.report import style
+from dpexp_spark.report.survival.measure import measure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,25 +22,29 @@ def groups_height(fit: Result) -> float:
     return 1.3 + 0.26 * max(len(fit.groups), 2) if len(fit.groups) <= _MOST_NAMED else 4.2
 
 
-def draw_groups(ax: Axes, fit: Result) -> None:
+def draw_groups(ax: Axes, fit: Result, column: str | None = None) -> None:
     if not fit.estimated:
         style.say_no_estimate(ax, fit)
         return
+    fit, name = measure(fit, column) if fit.family == DISTRIBUTION else (fit, fit.parameter)
     named = len(fit.groups) <= _MOST_NAMED
-    groups = list(fit.groups) if named else sorted(fit.estimated, key=lambda group: -(group.estimate or 0))
+    known = [group for group in fit.groups if group.estimate is not None]
+    groups = list(fit.groups) if named else sorted(known, key=lambda group: -(group.estimate or 0))
     rows = list(enumerate(groups, start=1))
-    _scale(ax, fit.estimated)
+    _scale(ax, known)
     _marks(ax, [row for row in rows if row[1].status != "poor_fit"], named, style.COLOURS[0], "o", "ok")
     _marks(ax, [row for row in rows if row[1].status == "poor_fit"], named, style.POOR, "D", "poor fit")
+    _open_ends(ax, rows, named)
     style.tidy(ax)
-    ax.grid(axis="x", color="#e8ecef", linewidth=0.8)
+    ax.grid(axis="x", color=style.GRID, linewidth=0.8)
     with_interval = any(group.interval for group in groups)
-    ax.set_xlabel(f"{fit.parameter}, with its {style.interval_text(fit)}" if with_interval else fit.parameter)
+    ax.set_xlabel(f"{name}, with its {style.interval_text(fit)}" if with_interval else name)
     if any(group.status == "poor_fit" for group in groups):
         ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, fontsize=9, borderpad=0)
 
     by = f" by {style.literal(', '.join(fit.key_columns), 26)}" if fit.key_columns else ""
-    ax.set_title(f"{fit.parameter.capitalize()}{by}", loc="left", fontsize=11)
+    short = name.split()[0]
+    ax.set_title(f"{name.partition(' of ')[0].capitalize()}{by}", loc="left", fontsize=11)
     margin = max(0.6, 0.02 * len(rows))
     ax.set_ylim(len(rows) + margin, 1 - margin)
     if named:
@@ -46,7 +52,7 @@ def draw_groups(ax: Axes, fit: Result) -> None:
     else:
         missing = len(fit.groups) - len(rows)
         note = f"\n({missing:,} more with no estimate)" if missing else ""
-        ax.set_ylabel(f"{len(rows):,} groups, ranked by {fit.parameter}{note}")
+        ax.set_ylabel(f"{len(rows):,} groups, ranked by {short}{note}")
         ax.locator_params(axis="y", integer=True)
 
 
@@ -67,13 +73,26 @@ def _marks(
     spans = [(y, *group.interval) for y, group in rows if group.interval and group.estimate is not None]
     if spans:
         y, low, high = zip(*spans, strict=True)
-        width, alpha = (2, 0.6) if named else (0.8, 0.3)
-        ax.hlines(y, low, high, color=colour, linewidth=width, alpha=alpha, rasterized=image)
+        high = tuple(start if end == math.inf else end for start, end in zip(low, high, strict=True))
+        ax.hlines(y, low, high, color=colour, rasterized=image, **_line(named))
     points = [(group.estimate, y) for y, group in rows if group.estimate is not None]
     if points:
         x, y = zip(*points, strict=True)
         size = 5 if named else 2.5
         ax.plot(x, y, marker, color=colour, markersize=size, markeredgewidth=0, label=label, rasterized=image)
+
+
+def _open_ends(ax: Axes, rows: list[tuple[int, Group]], named: bool) -> None:
+    """An interval that the data do not bound runs off the right edge."""
+    spans = [(y, group.interval[0]) for y, group in rows if group.interval and group.interval[1] == math.inf]
+    if spans:
+        (y, low), limits = zip(*spans, strict=True), ax.get_xlim()
+        ax.hlines(y, low, limits[1], color=style.COLOURS[0], **_line(named))
+        ax.set_xlim(limits)
+
+
+def _line(named: bool) -> dict[str, Any]:
+    return {"linewidth": 2, "alpha": 0.6} if named else {"linewidth": 0.8, "alpha": 0.3}
 
 
 def _name_rows(ax: Axes, rows: list[tuple[int, Group]]) -> None:
@@ -82,6 +101,6 @@ def _name_rows(ax: Axes, rows: list[tuple[int, Group]]) -> None:
     for y, group in rows:
         ax.axhline(y, color="#f1f3f5", linewidth=0.8, zorder=0)
         if group.estimate is None:
-            note = style.literal(style.status_text(group.status))
+            note = "not reached" if group.row.family else style.literal(style.status_text(group.status))
             where = ax.get_yaxis_transform()
             ax.text(0.01, y, note, transform=where, va="center", color=style.MUTED, size=9, style="italic")

@@ -9,8 +9,11 @@ from html import escape
 from typing import Any
 
 from dpexp_spark.inference.rows import Group, Result
+from dpexp_spark.report import markup
 from dpexp_spark.report.curves import draw_fit
 from dpexp_spark.report.dots import draw_groups, groups_height
+
+Draw = Callable[[Any, Result, str | None], None]  # Of axes, a result and the name of its column.
 
 _MOST_PANELS = 6
 _MOST_POOR_FIRST = 4  # Leaves room for groups that fit, to compare with.
@@ -20,40 +23,42 @@ _SETTINGS = {
 }
 
 
-def figures(fit: Result) -> str:
+def figures(fit: Result, column: str | None) -> str:
+    """Those of an exponential or Pareto fit."""
     if not fit.estimated:
         return ""
-    parts = []
-    if len(fit.groups) > 1:
-        about = f"The {fit.parameter} of each group, with its interval"
-        parts += [
-            "<h3>The groups side by side</h3>",
-            _image(draw_groups, fit, (7.5, groups_height(fit)), about),
-        ]
-    shown = _panels(fit)
-    parts.append("<h3>The fit against the data</h3>")
-    if len(shown) < len(fit.estimated):
-        poor = any(group.status == "poor_fit" for group in shown)
-        which = "the poorest fits, then the largest" if poor else "the largest"
-        parts.append(f'<p class="note">{len(shown)} of {len(fit.estimated):,} fitted groups: {which}.</p>')
+    shown, which = panels(fit)
     size = (7.5, 3.8) if len(shown) == 1 else (5.0, 3.1)
     images = [
-        _image(draw_fit, replace(fit, groups=(group,)), size, f"The fitted curve for {group.label}")
+        image(draw_fit, replace(fit, groups=(group,)), column, size, f"The fitted curve for {group.label}")
         for group in shown
     ]
+    parts = [side_by_side(fit, column), "<h3>The fit against the data</h3>", which]
     return "\n".join([*parts, '<div class="panels">', *images, "</div>"])
 
 
-def _panels(fit: Result) -> list[Group]:
+def side_by_side(fit: Result, column: str | None) -> str:
+    if len(fit.groups) < 2:
+        return ""
+    about = "Each group's estimate, with its interval"
+    return "<h3>The groups side by side</h3>\n" + image(
+        draw_groups, fit, column, (7.5, groups_height(fit)), about
+    )
+
+
+def panels(fit: Result) -> tuple[list[Group], str]:
+    """The groups that get a plot of their own, and a note on which they are."""
     if len(fit.estimated) <= _MOST_PANELS:
-        return fit.estimated
+        return fit.estimated, ""
     poor = sorted((g for g in fit.estimated if g.status == "poor_fit"), key=lambda g: -(g.gap or 0))
     first = poor[:_MOST_POOR_FIRST]
     rest = sorted((g for g in fit.estimated if g not in first), key=lambda g: -g.count)
-    return (first + rest)[:_MOST_PANELS]
+    which = "the poorest fits, then the largest" if poor else "the largest"
+    note = markup.note(f"{_MOST_PANELS} of {len(fit.estimated):,} fitted groups: {which}.")
+    return (first + rest)[:_MOST_PANELS], note
 
 
-def _image(draw: Callable[[Any, Result], None], fit: Result, size: tuple[float, float], about: str) -> str:
+def image(draw: Draw, fit: Result, column: str | None, size: tuple[float, float], about: str) -> str:
     from matplotlib import style
     from matplotlib.figure import Figure
 
@@ -64,7 +69,7 @@ def _image(draw: Callable[[Any, Result], None], fit: Result, size: tuple[float, 
             "ignore", message="Glyph .* missing from|Matplotlib currently does not support"
         )
         figure = Figure(figsize=size, layout="constrained")
-        draw(figure.subplots(), fit)
+        draw(figure.subplots(), fit, column)
         figure.savefig(
             svg, format="svg", dpi=200, metadata=dict.fromkeys(["Date", "Creator", "Type", "Format"])
         )

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from dpexp_spark.inference.rows import Result
+from dpexp_spark.inference.rows import Group, Result, key_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#333333")
 POOR = "#d55e00"
 MUTED = "#5f6b76"
+GRID = "#e8ecef"
+BARS: dict[str, Any] = {"color": "#d5dbe1", "edgecolor": "white", "linewidth": 0.6}
 
 
 def number_text(value: float, digits: int = 4) -> str:
@@ -22,6 +24,14 @@ def number_text(value: float, digits: int = 4) -> str:
     if 10 ** (digits - 1) <= abs(value) < 1e10:
         return f"{value:,.0f}"
     return f"{value:,.{digits}g}"
+
+
+def share_text(share: float) -> str:
+    return f"{100 * share:.3g}%"
+
+
+def axis_name(column: str | None) -> str:
+    return "value" if column is None else literal(key_text(column), 60)
 
 
 def status_text(status: str) -> str:
@@ -70,3 +80,43 @@ def say_no_estimate(ax: Axes, fit: Result) -> None:
     message = f"No estimate: {literal(statuses, 60)}" if fit.groups else "No groups in this result"
     ax.text(0.5, 0.5, message, transform=ax.transAxes, ha="center", va="center", color=MUTED)
     ax.set_axis_off()
+
+
+def coloured(fit: Result) -> list[tuple[Group, str]]:
+    """The groups that one plot has room for: the largest, in key order."""
+    largest = {
+        group.position for group in sorted(fit.estimated, key=lambda group: -group.count)[: len(COLOURS)]
+    }
+    groups = [group for group in fit.estimated if group.position in largest]
+    is_poor = len(groups) == 1 and groups[0].status == "poor_fit"
+    return list(zip(groups, [POOR] if is_poor else COLOURS, strict=False))
+
+
+def band(colour: str, alpha: float = 0.25) -> dict[str, Any]:
+    return {"color": colour, "alpha": alpha, "linewidth": 0, "zorder": 1.5}
+
+
+def verdict(group: Group) -> str:
+    return " (poor fit)" if group.status == "poor_fit" else ""
+
+
+def title(name: str, fit: Result, shown: list[Group]) -> str:
+    if len(fit.groups) > len(shown):
+        which = f"{len(shown)} largest" if len(fit.estimated) > len(shown) else f"{len(shown)}"
+        name = f"{name}: {which} of {len(fit.groups):,} groups"
+    if len(shown) > 1:
+        return name if len(fit.groups) > len(shown) else f"{name} by {literal(', '.join(fit.key_columns))}"
+    (group,) = shown
+    if fit.key_columns:
+        name = literal(group.label) if len(fit.groups) == 1 else f"{name}, {literal(group.label)}"
+    return name + verdict(group)
+
+
+def legend(ax: Axes, entries: list[tuple[Any, str]], place: Any = "upper right", heading: str = "") -> None:
+    marks = [mark for mark, _ in entries]
+    box = ax.legend(marks, ["-"] * len(marks), loc=place, fontsize=9, title=heading, title_fontsize=9)
+    box.get_frame().set_linewidth(0)
+    box.get_title().set_color(POOR)
+    # Set afterwards, because older matplotlib drops a label that starts with an underscore.
+    for text, (_, label) in zip(box.get_texts(), entries, strict=True):
+        text.set_text(label)

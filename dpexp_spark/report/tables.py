@@ -1,16 +1,14 @@
-"""The report's tables: the estimates, and where the epsilon went."""
+"""The report's tables: an exponential or Pareto fit's estimates, and where the epsilon went."""
 
 import math
-from collections.abc import Sequence
 from html import escape
 
 from dpexp_spark.inference.outcome import Outcome
-from dpexp_spark.inference.rows import Group, Result, key_text
-from dpexp_spark.report.style import interval_text, number_text, status_text
+from dpexp_spark.inference.rows import Group, Result
+from dpexp_spark.report import markup
+from dpexp_spark.report.markup import MISSING, headings
+from dpexp_spark.report.style import interval_text, number_text, share_text
 
-_MOST_ROWS = 5000  # A browser takes seconds to lay out more, and nobody reads them.
-_VISIBLE_ROWS = 13  # What the table's box holds before it scrolls.
-_MISSING = "–"
 # The stages come from the budget. This only explains their names, and a stage may go without.
 _PURPOSES = {
     "key selection": "which groups may be named",
@@ -25,17 +23,19 @@ _PURPOSES = {
     "threshold": "a low value to measure the tail from",
     "events": "how many rows are not censored",
     "tail share": "where the distribution starts",
+    "tail start": "from which value on the tail is a power law",
     "fit check": "whether the distribution suits the data",
+    "spread": "how far the values reach on each side of the middle",
+    "end of watch": "the last time at which rows are still watched",
+    "start of watch": "the first time at which rows are watched",
+    "first look": "a rough curve, to choose the points at which the final one is measured",
+    "knot masses": "the curve itself, from which every family, quantile and comparison follows",
 }
 
 
-def badge(status: str) -> str:
-    return f'<span class="status {escape(status)}">{escape(status_text(status))}</span>'
-
-
 def estimates(fit: Result) -> str:
-    groups = list(fit.groups)
-    notes = ["Row counts are noisy."]
+    groups, notes = markup.listed(fit)
+    notes.append("Row counts are noisy.")
     if any(group.interval for group in groups):
         notes.append("Intervals cover sampling error and privacy noise together.")
     if any(group.gap is not None for group in groups):
@@ -45,37 +45,32 @@ def estimates(fit: Result) -> str:
         )
     if any(group.gap is None for group in fit.estimated):
         notes.append("An estimate with no fit gap was not checked against the shape of the data.")
-    if len(groups) > _MOST_ROWS:
-        kept = {group.position for group in sorted(groups, key=lambda group: -group.count)[:_MOST_ROWS]}
-        notes.insert(
-            0, f"These are the {_MOST_ROWS:,} largest of {len(groups):,} groups; the result has all."
+    if has_tail := fit.has("tail_share"):
+        notes.append(
+            "The minimum is where the tail was found to start. The tail share is of the rows above it."
         )
-        groups = [group for group in groups if group.position in kept]
-    if len(groups) > _VISIBLE_ROWS:
-        groups.sort(key=lambda group: group.status != "poor_fit")
-        order = " Poor fits come first." if groups[0].status == "poor_fit" else ""
-        notes.insert(0, f"<strong>Scroll the table for more groups.</strong>{order}")
 
-    third = "minimum" if fit.family == "pareto" else "mean"
-    numbers = [fit.parameter, interval_text(fit), third, "rows used", "rows skipped", "fit gap"]
-    head = _headings(fit.key_columns) + _headings(numbers, "number") + _headings(["status", "method"])
-    table = _table("estimates", head, [_estimate_row(fit, group) for group in groups])
-    return f'{table}<p class="note">{" ".join(notes)}</p>'
+    others = ["mean"] if fit.family == "exponential" else ["minimum", *["tail share"] * has_tail]
+    numbers = [fit.parameter, interval_text(fit), *others, "rows used", "rows skipped", "fit gap"]
+    head = headings(fit.key_columns) + headings(numbers, "number") + headings(["status", "method"])
+    table = markup.table("estimates", head, [_estimate_row(fit, group, has_tail) for group in groups])
+    return table + markup.note(" ".join(notes))
 
 
-def _estimate_row(fit: Result, group: Group) -> str:
+def _estimate_row(fit: Result, group: Group, has_tail: bool) -> str:
+    share = group.number("tail_share")
     third = group.minimum if fit.family == "pareto" else group.estimate and 1 / group.estimate
     numbers = [
-        _MISSING if group.estimate is None else f"<strong>{number_text(group.estimate)}</strong>",
-        _MISSING if group.interval is None else " to ".join(map(number_text, group.interval)),
-        _MISSING if third is None else number_text(third),
+        MISSING if group.estimate is None else f"<strong>{number_text(group.estimate)}</strong>",
+        MISSING if group.interval is None else " to ".join(map(number_text, group.interval)),
+        MISSING if third is None else number_text(third),
+        *[MISSING if share is None else share_text(share)] * has_tail,
         f"{group.count:,}",
         f"{group.skipped:,}",
-        _MISSING if group.gap is None else f"{group.gap:.3f}",
+        MISSING if group.gap is None else f"{group.gap:.3f}",
     ]
-    keys = "".join(f'<th scope="row">{escape(key_text(value))}</th>' for value in group.key)
-    method = escape(group.method or _MISSING)
-    return f"<tr>{keys}{_numbers(numbers)}<td>{badge(group.status)}</td><td>{method}</td></tr>"
+    words = f"<td>{markup.badge(group.status)}</td><td>{escape(group.method or MISSING)}</td>"
+    return f"<tr>{markup.keys(group)}{markup.numbers(numbers)}{words}</tr>"
 
 
 def stages(outcome: Outcome) -> str:
@@ -84,10 +79,10 @@ def stages(outcome: Outcome) -> str:
     def row(name: str, epsilon: float, most: float | None, delta: float, kind: str = "") -> str:
         share = min(epsilon / outcome.epsilon, 1.0) if outcome.epsilon else 0.0
         numbers = [number_text(epsilon, 3)]
-        numbers += [_MISSING if most is None else number_text(most, 3)] if uneven else []
+        numbers += [MISSING if most is None else number_text(most, 3)] if uneven else []
         numbers += [f"{delta:.3g}"] if outcome.delta else []
         bar = f'<td class="bar"><span style="width: {share:.1%}"></span></td>'
-        cells = _numbers([*numbers, f"{share:.1%}"])
+        cells = markup.numbers([*numbers, f"{share:.1%}"])
         purpose = f' <span class="note">{_PURPOSES[name]}</span>' if name in _PURPOSES else ""
         return f'<tr class="{kind}"><th scope="row">{escape(name)}{purpose}</th>{cells}{bar}</tr>'
 
@@ -98,26 +93,10 @@ def stages(outcome: Outcome) -> str:
         rows.append(row("not used, but still charged", epsilon, None, delta, "unused"))
     numbers = ["ε, mean over groups", "ε, most in one group"] if uneven else ["ε"]
     numbers += ["δ", "share of ε"] if outcome.delta else ["share"]
-    return _table("stages", _headings(["stage"]) + _headings(numbers, "number") + "<th></th>", rows)
+    return markup.table("stages", headings(["stage"]) + headings(numbers, "number") + "<th></th>", rows)
 
 
 def _left(total: float, spent: list[float]) -> float:
     """What the stages did not use, where that is more than rounding."""
     left = total - math.fsum(spent)
     return left if left > 1e-6 * total else 0.0
-
-
-def _headings(names: Sequence[str], kind: str = "") -> str:
-    return "".join(f'<th scope="col" class="{kind}">{escape(name)}</th>' for name in names)
-
-
-def _numbers(cells: list[str]) -> str:
-    return "".join(f'<td class="number">{cell}</td>' for cell in cells)
-
-
-def _table(kind: str, head: str, rows: list[str]) -> str:
-    body = "\n".join(rows)
-    return (
-        f'<div class="scroll" tabindex="0"><table class="{kind}">'
-        f"<thead><tr>{head}</tr></thead><tbody>\n{body}\n</tbody></table></div>"
-    )

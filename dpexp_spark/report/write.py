@@ -6,14 +6,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-import pyarrow as pa
-
-from dpexp_spark.base.frames import to_arrow
 from dpexp_spark.errors import ArgumentError
-from dpexp_spark.families.records import as_record, is_spark_frame, present
+from dpexp_spark.families.records import present
 from dpexp_spark.inference.outcome import Outcome
-from dpexp_spark.inference.rows import check_columns, read_result
+from dpexp_spark.inference.rows import read_result
 from dpexp_spark.report.page import render_report
 
 
@@ -30,6 +26,7 @@ def write_report(
     Args:
         result: A fit's result (Spark, pandas, Arrow or rows), a dict of results by name, or what
             `run_release` returned. That has its own report, so it needs none of the options below.
+            A name labels its result's axes, as in `{"days to cancel": result}`.
         privacy_unit: The fit's, which result rows do not record. A `ledger` supplies it.
         ledger: The `Ledger` that the fit was charged to, to show what is left.
     """
@@ -51,6 +48,7 @@ def write_report(
             privacy_unit=privacy_unit or (standing and standing.privacy_unit),
             remaining=standing,
             from_rows=True,
+            columns=None if is_named else {"Result": None},
         )
     file = Path(path).expanduser()
     try:
@@ -65,16 +63,8 @@ def write_report(
 
 def _outcome(result: Any) -> Outcome:
     """Rows hold their fit's whole cost, but not its stages. Rows of several releases add theirs up."""
-    if is_spark_frame(result):
-        check_columns(result.columns)
-        result = to_arrow(result)
-    read_result(result)  # Refuses what is no result.
-    if isinstance(result, pa.Table):
-        records = result.to_pylist()
-    elif isinstance(result, pd.DataFrame):
-        records = result.to_dict("records")
-    else:
-        records = [as_record(row) for row in (result if isinstance(result, list) else [result])]
+    result = read_result(result)
+    records = [group.record for group in result.groups]
     names = ("release_id", "fit_name", "epsilon", "delta")
     costs = [cost[2:] for cost in {tuple(present(row.get(name)) for name in names) for row in records}]
     if not costs or any(None in cost for cost in costs):

@@ -1,0 +1,65 @@
+"""The pieces of HTML that the report's tables share. Cells come as markup, and names as plain text."""
+
+from collections.abc import Sequence
+from html import escape
+
+from dpexp_spark.inference.rows import Group, Result, key_text
+from dpexp_spark.report.style import status_text
+
+MISSING = "–"
+_MOST_ROWS = 5000  # A browser takes seconds to lay out more, and nobody reads them.
+_VISIBLE_ROWS = 13  # What the table's box holds before it scrolls.
+
+
+def largest(groups: Sequence[Group], most: int) -> list[Group]:
+    """In the order given."""
+    kept = {group.position for group in sorted(groups, key=lambda group: -group.count)[:most]}
+    return [group for group in groups if group.position in kept]
+
+
+def listed(fit: Result) -> tuple[list[Group], list[str]]:
+    """The groups of the main table, and what its reader must be told of their choice and order."""
+    groups, notes = largest(fit.groups, _MOST_ROWS), []
+    if len(groups) > _VISIBLE_ROWS:
+        groups.sort(key=lambda group: group.status != "poor_fit")
+        order = " Poor fits come first." if groups[0].status == "poor_fit" else ""
+        notes.append(f"<strong>Scroll the table for more groups.</strong>{order}")
+    if len(groups) < len(fit.groups):
+        notes.append(
+            f"These are the {_MOST_ROWS:,} largest of {len(fit.groups):,} groups; the result has all."
+        )
+    return groups, notes
+
+
+def badge(status: str) -> str:
+    return f'<span class="status {escape(status)}">{escape(status_text(status))}</span>'
+
+
+def note(text: str) -> str:
+    return f'<p class="note">{text}</p>'
+
+
+def headings(names: Sequence[str], kind: str = "") -> str:
+    return "".join(f'<th scope="col" class="{kind}">{escape(name)}</th>' for name in names)
+
+
+def keys(group: Group) -> str:
+    return "".join(f'<th scope="row">{escape(key_text(value))}</th>' for value in group.key)
+
+
+def numbers(cells: Sequence[str]) -> str:
+    return "".join(f'<td class="number">{cell}</td>' for cell in cells)
+
+
+def table(kind: str, head: str, rows: list[str]) -> str:
+    body = "\n".join(rows)
+    return (
+        f'<div class="scroll" tabindex="0"><table class="{kind}">'
+        f"<thead><tr>{head}</tr></thead><tbody>\n{body}\n</tbody></table></div>"
+    )
+
+
+def keyed_table(kind: str, fit: Result, groups: list[Group], names: list[str], cells: list[list[str]]) -> str:
+    """A row of numbers for each group."""
+    rows = [f"<tr>{keys(group)}{numbers(row)}</tr>" for group, row in zip(groups, cells, strict=True)]
+    return table(kind, headings(fit.key_columns) + headings(names, "number"), rows)

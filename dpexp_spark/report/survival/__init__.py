@@ -1,0 +1,1 @@
+"""Plots and tables of a `fit_distribution` result, made with the readers that users have."""

@@ -1,0 +1,121 @@
+"""Drawing survival curves: each with its band and its family, over the numbers at risk."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dpexp_spark.families.catalogue import EMPIRICAL
+from dpexp_spark.inference.rows import Group, Result
+from dpexp_spark.report import style
+from dpexp_spark.report.survival import read
+from dpexp_spark.report.survival.span import Span
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# In points, down from the time axis.
+_HEADING, _ROW = 47, 12.5
+_DASHES: dict[str, Any] = {"linestyle": (0, (4, 2.5)), "linewidth": 1.1}
+
+
+def survival_height(fit: Result) -> float:
+    """Inches that leave room for the numbers at risk."""
+    return 4.2 + _ROW / 72 * len(style.coloured(fit))
+
+
+def draw_survival(ax: Axes, fit: Result, column: str | None = None) -> None:
+    from matplotlib import ticker
+    from matplotlib.lines import Line2D
+    from matplotlib.patches import Patch
+
+    shown = style.coloured(fit)
+    if not shown:
+        style.say_no_estimate(ax, fit)
+        return
+    groups = [group for group, _ in shown]
+    span, lowest = Span.of(groups), 1.0
+    entries: list[tuple[Any, str]] = []
+    for group, colour in shown:
+        # The curve's own points keep its corners, and the others keep the family's line smooth.
+        times = np.union1d(span.times(), np.clip(read.points(group)["time"], span.low, span.high))
+        curve = {name: values[0] for name, values in read.at([group], times).items()}
+        low, high, value = curve["survival_low"], curve["survival_high"], curve["survival"]
+        # A family that is far off leaves the curve as good as any other.
+        ink = style.COLOURS[0] if len(shown) == 1 else colour
+        ax.fill_between(times, low, high, **style.band(ink, 0.22 if len(shown) <= 2 else 0.13))
+        (line,) = ax.plot(times, value, color=ink, linewidth=1.8)
+        if group.row.parameters:
+            fitted = np.where(np.isnan(value), np.nan, curve["fitted_survival"])
+            dashes = "#1c252e" if len(shown) == 1 and group.status != "poor_fit" else colour
+            (family,) = ax.plot(times, fitted, color=dashes, **_DASHES)
+        entries.append((line, _entry(group) if len(shown) > 1 else "private Kaplan-Meier curve"))
+        lowest = min(lowest, np.min(low, initial=1, where=~np.isnan(low)))
+
+    shade = style.COLOURS[0] if len(shown) == 1 else style.MUTED
+    entries.append((Patch(**style.band(shade, 0.22)), style.interval_text(fit)))
+    if len(shown) == 1 and groups[0].row.parameters:
+        entries.append((family, family_text(groups[0])))
+    elif any(group.row.parameters for group in groups):
+        entries.append((Line2D([], [], color=style.MUTED, **_DASHES), "fitted family"))
+
+    span.apply(ax, column)
+    floor = 0 if lowest < 0.4 else lowest - 0.3 * (1 - lowest)
+    ax.set_ylim(floor, 1 + 0.02 * (1 - floor))
+    ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda share, _: f"{100 * share:.6g}%"))
+    ax.set_ylabel(_share_name(groups))
+    ax.grid(color=style.GRID, linewidth=0.8)
+    ax.set_title(style.title("Survival", fit, groups), loc="left", fontsize=11)
+    style.tidy(ax)
+    style.legend(ax, entries, "best")
+    _at_risk(ax, shown, span)
+
+
+def family_text(group: Group) -> str:
+    values = (f"{name} {style.number_text(x, 3)}" for name, x in (group.row.parameters or {}).items())
+    return f"{group.row.family}: {', '.join(values)}"
+
+
+def _entry(group: Group) -> str:
+    return f"{style.literal(group.label, 24)}: {group.row.family or EMPIRICAL}{style.verdict(group)}"
+
+
+def _share_name(groups: list[Group]) -> str:
+    starts = {style.number_text(group.number("observed_from") or 0, 3) for group in groups}
+    if starts == {"0"}:
+        return "share remaining"
+    start = starts.pop() if len(starts) == 1 else "each curve's start"
+    return f"share remaining, of those\nwho reach {start}"
+
+
+def _at_risk(ax: Axes, shown: list[tuple[Group, str]], span: Span) -> None:
+    def write(text: str, along: float, across: float, row: int, **look: Any) -> None:
+        place = (across, -_HEADING - row * _ROW)
+        ax.annotate(text, (along, 0), place, "axes fraction", "offset points", size=8.5, **look)
+
+    write("at risk (noisy)", 0, 0, 0, color=style.MUTED, style="italic")
+    counts = read.at([group for group, _ in shown], span.ticks)["noisy_at_risk"]
+    for row, ((group, colour), numbers) in enumerate(zip(shown, counts, strict=True), start=1):
+        if len(shown) > 1:
+            write(style.literal(group.label, 14), 0, -26, row, ha="right", color=colour, weight="bold")
+        for along, count in zip(span.share(span.ticks), numbers, strict=True):
+            write(_count_text(count), along, 0, row, ha="center", gid="at-risk")
+    _make_room(ax, _HEADING + (len(shown) + 0.5) * _ROW)
+
+
+def _count_text(count: float) -> str:
+    if np.isnan(count):
+        return "–"
+    return f"{count:,.0f}" if count < 1e6 else f"{style.number_text(count / 1e6, 3)}M"
+
+
+def _make_room(ax: Axes, points: float) -> None:
+    """A figure with no layout engine would cut the numbers off, so the axes give up some of their height."""
+    figure = ax.get_figure()
+    if figure is None or getattr(figure.figure, "get_layout_engine", lambda: None)():
+        return
+    box, usual = ax.get_position(), 30  # Points that the ticks and their label have anyway.
+    lift = min((points - usual) / 72 * figure.dpi / figure.bbox.height, box.height / 2)
+    ax.set_position((box.x0, box.y0 + lift, box.width, box.height - lift))
+    ax.set_in_layout(True)  # Moving axes takes them out of a later tight_layout.

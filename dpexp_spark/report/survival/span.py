@@ -1,0 +1,84 @@
+"""The stretch of time that is worth showing of some curves, and round times within it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dpexp_spark.base.arrays import Floats
+from dpexp_spark.inference.rows import Group
+from dpexp_spark.report import style
+from dpexp_spark.report.survival import read
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_HIDDEN = 0.005  # The share of rows that may lie past the end, and of events before a log axis starts.
+_SKEWED = 14  # An end this many times the middle event's time gets a log axis. An exponential's is 7.6.
+_STEPS = 6  # The most between ticks.
+_POINTS = 300
+
+
+@dataclass(frozen=True)
+class Span:
+    low: float
+    high: float
+    is_log: bool
+
+    @classmethod
+    def of(cls, groups: Sequence[Group]) -> Span:
+        starts, firsts, middles, ends = np.array([_landmarks(group) for group in groups]).T
+        is_log = bool(ends.max() > _SKEWED * middles.min())
+        # Curves that stay flat for most of the way from zero would be squeezed against the far end.
+        low = firsts.min() if is_log or firsts.min() > 0.75 * ends.max() else starts.min()
+        return cls(float(low), float(max(ends.max(), low * (1 + 1e-6))), is_log)
+
+    def times(self, count: int = _POINTS) -> Floats:
+        return (np.geomspace if self.is_log else np.linspace)(self.low, self.high, count)
+
+    def share(self, times: Floats) -> Floats:
+        """How far along the axis each time lies, from 0 to 1."""
+        if self.is_log:
+            return (np.log(times) - math.log(self.low)) / (math.log(self.high) - math.log(self.low))
+        return (times - self.low) / (self.high - self.low)
+
+    @property
+    def ticks(self) -> Floats:
+        if self.is_log:
+            first, last = math.floor(math.log10(self.low)), math.ceil(math.log10(self.high))
+            powers = 10.0 ** np.arange(first, last + 1)
+            choices = [np.outer(powers, [1, 2, 5]).ravel(), np.outer(powers, [1, 3]).ravel()]
+            choices += [powers[::step] for step in range(1, len(powers))]
+        else:
+            unit = 10.0 ** math.floor(math.log10((self.high - self.low) / _STEPS))
+            choices = [
+                step * np.arange(math.floor(self.low / step), math.ceil(self.high / step) + 1)
+                for step in unit * np.array([1, 2, 2.5, 5, 10])
+            ]
+        inside = (ticks[(ticks >= self.low) & (ticks <= self.high)] for ticks in choices)
+        return next(ticks for ticks in inside if len(ticks) <= _STEPS + 1)
+
+    def apply(self, ax: Axes, column: str | None) -> None:
+        ax.set_xscale("log" if self.is_log else "linear")
+        ax.set_xticks(self.ticks, [tick_text(tick) for tick in self.ticks])
+        ax.set_xticks([], minor=True)
+        ax.set_xlim(self.low, self.high)
+        ax.set_xlabel(style.axis_name(column) + " (log scale)" * self.is_log)
+
+
+def tick_text(time: float) -> str:
+    return f"{time:,.10g}"
+
+
+def _landmarks(group: Group) -> tuple[float, float, float, float]:
+    """Where the curve starts, where it has made a little and half of its fall, and where little is left."""
+    curve = read.points(group)
+    times, left = curve["time"], curve["survival"]
+    fallen = (left[0] - left) / max(left[0] - left[-1], 1e-12)
+    first = max(np.interp(_HIDDEN, fallen, times), times[times > 0][0])
+    end = min(np.interp(-_HIDDEN * left[0], -left, times), group.number("observed_until") or math.inf)
+    return times[0], first, max(np.interp(0.5, fallen, times), first), max(end, first)
