@@ -100,6 +100,7 @@ class Job:
             title=f"{dataset}: release {entry.release_id}",
             privacy_unit=entry.privacy_unit,
             remaining=self.ledger._standing(),
+            columns={fit.name: str(fit.arguments()["column"]) for fit in self._config.fits},
         )
         tables = {name: outcome.table for name, outcome in outcomes.items()}
         manifest = render_manifest(dataset, entry, outcomes)
