@@ -120,7 +120,7 @@ class Ledger:
     def _standing(self) -> Standing:
         with self._store.account(self._dataset) as account:
             self._check_terms(account)
-        return self._books(account).standing(self._days)
+        return self._books(account).standing(self._days, account.budgets)
 
     def _charge(self, release_id: str, specification: Mapping[str, Any], *cost: Any) -> Charge:
         """`cost` is epsilon, delta and the privacy unit."""

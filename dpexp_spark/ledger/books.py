@@ -10,7 +10,7 @@ from functools import cache
 from dpexp_spark.ledger.composition import Rule, Spent
 from dpexp_spark.ledger.days import Days, span_text
 from dpexp_spark.ledger.standing import Amount, Span, Standing
-from dpexp_spark.ledger.store import Entry
+from dpexp_spark.ledger.store import Budget, Entry
 
 
 def spendable(epsilon: Fraction, delta: Fraction) -> Amount:
@@ -78,13 +78,14 @@ class Books:
         short = [span_text(first, last) for first, last, spent in self._within(days) if is_short(spent)]
         return ", ".join(short[:3]) + (" and more days" if len(short) > 3 else "")
 
-    def standing(self, days: Days | None) -> Standing:
+    def standing(self, days: Days | None, recorded: Sequence[Budget]) -> Standing:
         def plain(spent: Spent) -> Amount:
             return float(spent.epsilon), float(spent.delta)
 
+        budgets: list[Rule | Budget] = [self._rule, *recorded]
         left = cache(lambda spent: spendable(*self._left(spent)))
         return Standing(
-            budget=(float(self._rule.epsilon), float(self._rule.delta)),
+            budget=(float(max(b.epsilon for b in budgets)), float(max(b.delta for b in budgets))),
             per_day=self._per_day,
             composition=self._rule.composition,
             privacy_unit=self._entries[0].privacy_unit if self._entries else None,

@@ -22,7 +22,7 @@ class Span:
 class Standing:
     """Wherever something is `left`, it is the most that one more release may ask for."""
 
-    budget: Amount
+    budget: Amount  # The highest ever recorded. A lower cap limits new releases, and undoes no earlier one.
     per_day: bool
     composition: str
     privacy_unit: str | None

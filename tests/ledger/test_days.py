@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from dpexp_spark.cli.main import main
 from dpexp_spark.errors import ArgumentError, BudgetExceededError
-from dpexp_spark.ledger.accounting import Ledger
+from dpexp_spark.ledger.accounting import Ledger, raise_budget
 from dpexp_spark.ledger.zcdp import most_rho
 from dpexp_spark.report.budget import Guarantee
 from tests.release.support import never, release
@@ -149,3 +149,16 @@ def test_the_command_and_the_report_show_each_day_and_the_total_for_a_person(dai
     assert "Budget left on 2025-01-03 to 2025-01-04</dt><dd>ε = 0.5" in guarantee.cards()
     for expected in ["ε = 2 for each person and day", "add up to ε = 3.5", "2025-01-04</th><td>ε = 1.5"]:
         assert expected in guarantee.section()
+
+
+def test_the_report_promises_no_more_than_the_highest_budget(tmp_path):
+    def opened(epsilon, delta):
+        url = f"sqlite:///{tmp_path}/l.db"
+        return Ledger(url, "calls", epsilon=epsilon, delta=delta, per="day").days("at", "2025-01-31")
+
+    first = opened(5, 1e-5)
+    release(first, "a", "4", "1e-6")
+    assert raise_budget(first._store, "calls", Fraction(6), Fraction(0), "no more delta", first._accounting)
+    standing = opened(1, 0)._standing()
+    assert standing.left == (0, 0)
+    assert "protect it with ε = 6, δ = 1e-05." in Guarantee(1, 0, None, standing).section()
