@@ -125,15 +125,15 @@ class Job:
         return LocalFolder(*place, release_id)
 
     def _read(self) -> DataFrame:
-        source, days = self._config.input, self._config.days
-        columns, numeric = requests.columns(self._config.fits, self._config.where)
+        source = self._config.input
+        columns, numeric = requests.columns(self._config.fits, self._config.where, self._config.days)
         return read_input(
             self._spark(),
             path=source.path and self._config.locate(source.path),
             table=source.table,
             format=source.format,
             options={key: SECRET.sub(look_up, str(value)) for key, value in source.options.items()},
-            columns=[*columns, *([days.column] if days else [])],
+            columns=columns,
             numeric=numeric,
         )
 

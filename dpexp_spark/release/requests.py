@@ -9,18 +9,21 @@ from pyspark.sql.types import DataType, StringType
 from dpexp_spark.api.by_name import check_options, prepare
 from dpexp_spark.api.request import Request
 from dpexp_spark.inputs.files import is_spark_error
+from dpexp_spark.inputs.names import fold
 from dpexp_spark.inputs.where.parser import Where
+from dpexp_spark.ledger.days import Days
 from dpexp_spark.release.config import keys as config_keys
 from dpexp_spark.release.config.fits import Fit
 
 
-def columns(fits: Sequence[Fit], where: Where | None) -> tuple[list[str], list[str]]:
+def columns(fits: Sequence[Fit], where: Where | None, days: Days | None) -> tuple[list[str], list[str]]:
     """The columns to read, and those among them that hold measured values."""
     kinds = [check_options(fit.family, **fit.arguments()) for fit in fits]
     names, values = ([name for kind in kinds for name in kind.names_read()[i]] for i in (0, 1))
-    names += [name for fit in fits for name in fit.group_by]
+    names += [name for fit in fits for name in fit.group_by] + ([days.column] if days else [])
     # Tidying a key, a person's id or a date as a number would change it.
-    compared = [name for name in (where.numeric if where else ()) if name not in names]
+    taken = set(map(fold, names))
+    compared = [name for name in (where.numeric if where else ()) if fold(name) not in taken]
     return [*names, *(where.columns if where else ())], [*values, *compared]
 
 

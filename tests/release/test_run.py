@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 import dpexp_spark as dx
-from dpexp_spark.release import run
+from dpexp_spark.release import requests, run
 from dpexp_spark.release.config.reader import load_config
 from tests.release.support import PASSWORD, ROOT, never
 
@@ -113,3 +113,10 @@ def test_a_databricks_secret_fills_the_url_and_nothing_else(config, monkeypatch)
     config["output"]["path"] = "${secret:dpexp/folder}"
     with pytest.raises(dx.ArgumentError, match=r"(?s)cannot be read.*output\.path.*works in ledger\.url"):
         load_config(config, values)
+
+
+def test_a_filter_does_not_change_how_days_or_people_are_read(config):
+    config["input"]["where"] = "Day * 1 > 0 AND CALLER * 1 > 0 AND charge > 0"
+    config["fits"][0] |= {"privacy_unit": "caller", "max_rows_per_unit": 1}
+    read = load_config(config, {"date": "2025-01-31"})
+    assert requests.columns(read.fits, read.where, read.days)[1] == ["wait_s", "charge"]
