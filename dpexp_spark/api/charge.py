@@ -5,7 +5,7 @@ from typing import Any
 
 from pyspark.sql import DataFrame
 
-from dpexp_spark.api.days import unfinished, within
+from dpexp_spark.api.days import cut_gaps, unfinished, unmatched, watched, within
 from dpexp_spark.api.kinds.kind import Kind
 from dpexp_spark.api.request import Request
 from dpexp_spark.errors import ArgumentError
@@ -18,7 +18,7 @@ from dpexp_spark.ledger.store import Entry
 def run_charged(kind: Kind[Any], df: DataFrame) -> Outcome:
     ledger, release_id = kind.ledger, kind.release_id
     days = ledger._days if isinstance(ledger, Ledger) else None
-    request = Request(kind, within(df, days))
+    request = Request(replace(kind, column=watched(kind.column, days)) if days else kind, within(df, days))
     if ledger is None and release_id is None:
         return request.run()
     if not isinstance(ledger, Ledger) or release_id is None:
@@ -39,9 +39,15 @@ def run_charged(kind: Kind[Any], df: DataFrame) -> Outcome:
     return replace(outcome, warnings=(*outcome.warnings, *map(_replayed, replays)))
 
 
+def on_days(request: Request, days: Days | None) -> list[str]:
+    """The warnings that need no scan."""
+    return [*unfinished(days), *cut_gaps(request.kind.span, days)]
+
+
 def run(request: Request, days: Days | None) -> Outcome:
+    notes = on_days(request, days)  # First, since a scan can last past midnight.
     outcome = request.run()
-    return replace(outcome, warnings=(*outcome.warnings, *unfinished(days)))
+    return replace(outcome, warnings=(*outcome.warnings, *notes, *unmatched(outcome.table, days)))
 
 
 def _replayed(entry: Entry) -> str:

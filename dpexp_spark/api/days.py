@@ -1,12 +1,16 @@
-"""Keeping the rows of the days that a ledger charges for."""
+"""Keeping the rows of the days that a ledger charges for, and what that means for a fit."""
 
-from datetime import date, datetime, timedelta
+from dataclasses import replace
+from datetime import date, datetime, time, timedelta
+from typing import Any
 
+import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from dpexp_spark.counting.columns import is_spark, resolve
+from dpexp_spark.counting.spans import Span
 from dpexp_spark.counting.times import Calendar, day_of
 from dpexp_spark.errors import ArgumentError
 from dpexp_spark.ledger.days import Days
@@ -33,6 +37,60 @@ def within(df: DataFrame, days: Days | None) -> DataFrame:
         ends = (F.lit(str(end)).cast(source.type) for end in (days.first - _MARGIN, days.last + _MARGIN))
         keep = source.column.between(*ends) & keep
     return df.where(keep)
+
+
+def watched(column: Any, days: Days | None) -> Any:
+    """A fit's `column`. Events after the last day are not read, so the watch for a gap's end stops there."""
+    if not (
+        days and isinstance(column, Span) and isinstance(column.until, datetime) and _dates(column, days)
+    ):
+        return column
+    until = column.calendar.micros(column.until)
+    if until <= column.calendar.micros(_midnight(days.first, days)):
+        raise ArgumentError(
+            f"until is {column.until}, before any row of {days} begins: a date means its first moment. "
+            f"Pass a later one, such as '{days.last}T23:59:59'."
+        )
+    return replace(column, until=_end(days)) if column.is_gaps and _outlasts(column, days) else column
+
+
+def _dates(span: Span, days: Days) -> bool:
+    """Whether the span starts at the time that gives a row its day."""
+    return isinstance(span.start, str) and span.start.lower() == days.column.lower()
+
+
+def _midnight(day: date, days: Days) -> datetime:
+    return datetime.combine(day, time(), Calendar(None, days.time_zone).zone)
+
+
+def _end(days: Days) -> datetime:
+    return _midnight(min(days.last, date.max - timedelta(1)) + timedelta(1), days)
+
+
+def _outlasts(span: Span, days: Days) -> bool:
+    """A column of ends may."""
+    micros = span.calendar.micros
+    return micros(span.until) > micros(_end(days)) if isinstance(span.until, datetime) else span.censors
+
+
+def cut_gaps(span: Span | None, days: Days | None) -> list[str]:
+    """A warning where `watched` cannot tell: the days may be those of the events, or of a cohort."""
+    if not (days and span and span.is_gaps and _outlasts(span, days)):
+        return []
+    return [
+        f"Only rows of {days} are read. If a person's later events fall on later days and until does too, "
+        f"their last gap seems longer than it was. Then pass until='{_end(days).isoformat()}'."
+    ]
+
+
+def unmatched(rows: pa.Table, days: Days | None) -> list[str]:
+    """A warning, from released rows, that the days may have matched nothing."""
+    if days is None or set(rows["fit_status"].to_pylist()) - {"too_few_rows"}:
+        return []
+    return [
+        f"Too few rows were found on {days}. If there should be more, check that they have arrived, and that "
+        f"{days.column!r} can be read: text such as 31/01/2025 and counts since 1970 need the days' format."
+    ]
 
 
 def unfinished(days: Days | None) -> list[str]:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from pyspark.sql import DataFrame, SparkSession
 
-from dpexp_spark.api.charge import run
-from dpexp_spark.api.days import unfinished, within
+from dpexp_spark.api.charge import on_days, run
+from dpexp_spark.api.days import within
 from dpexp_spark.api.request import Request
 from dpexp_spark.base import checks
 from dpexp_spark.errors import ArgumentError, DpexpError, RetryableError
@@ -64,8 +64,8 @@ class Job:
         if not taken:
             check_ready(self._spark, map(self._config.locate, self._config.input.ready))
             self._requests = self._prepare()
-            cautions = [text for request in self._requests.values() for text in request.cautions]
-            self.notes = list(dict.fromkeys([*cautions, *unfinished(self._config.days)]))
+            notes = ((*r.cautions, *on_days(r, self._config.days)) for r in self._requests.values())
+            self.notes = list(dict.fromkeys(text for texts in notes for text in texts))
             self._destination.check_types({name: r.schema for name, r in self._requests.items()})
             return False
         if self.ledger._check(self.charge):  # A twin of this run has just finished.
@@ -146,7 +146,7 @@ class Job:
                 df = df.where(self._config.where.condition(df))
         for fit in self._config.fits:
             with _collect(faults, f"fit {fit.name}"):
-                prepared[fit.name] = requests.request(df, fit)
+                prepared[fit.name] = requests.request(df, fit, self._config.days)
         if faults:
             raise ArgumentError(
                 "\n  ".join(["The release does not suit its input. Nothing was spent.", *faults])

@@ -7,6 +7,7 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import DataType, StringType
 
 from dpexp_spark.api.by_name import check_options, prepare
+from dpexp_spark.api.days import watched
 from dpexp_spark.api.request import Request
 from dpexp_spark.inputs.files import is_spark_error
 from dpexp_spark.inputs.names import fold
@@ -39,8 +40,9 @@ def _type_of(df: DataFrame, name: str) -> DataType:
         return StringType()  # `prepare` reports the missing column.
 
 
-def request(df: DataFrame, fit: Fit) -> Request:
+def request(df: DataFrame, fit: Fit, days: Days | None) -> Request:
     arguments = fit.arguments()
+    arguments["column"] = watched(arguments["column"], days)
     if fit.group_by:
         keys = config_keys.typed(fit, [_type_of(df, name) for name in fit.group_by])
         arguments |= {"group_by": fit.group_by, "keys": keys}

@@ -3,10 +3,11 @@
 import json
 from datetime import date, datetime, timezone
 
+import pyarrow as pa
 import pytest
 
 import dpexp_spark as dx
-from dpexp_spark.api.days import unfinished, within
+from dpexp_spark.api.days import cut_gaps, unfinished, unmatched, watched, within
 from dpexp_spark.cli.main import main
 from dpexp_spark.ledger.terms import check_days
 
@@ -48,11 +49,13 @@ def test_other_days_play_no_part_in_bounding_people_or_in_gaps(spark, noiseless,
     )
     alone = rows.where("unix_seconds(at) DIV 86400 = 20119")
     options = {"epsilon": 100, "privacy_unit": "person", "max_rows_per_unit": 2}
-    for name, column in {"waits": "wait", "gaps": dx.gaps("at")}.items():
+    # The last gap is censored where the day ends, though the log goes on.
+    gaps = dx.gaps("at", until="2025-12-31"), dx.gaps("at", until="2025-02-01")
+    for name, (column, same) in {"waits": ("wait", "wait"), "gaps": gaps}.items():
         days = ledger.days("at", "2025-01-31")
         (row,) = dx.fit_exponential(rows, column, **options, ledger=days, release_id=name).collect()
-        assert [row] == dx.fit_exponential(alone, column, **options).collect()
-        assert row.noisy_count == {"waits": 1200, "gaps": 600}[name]
+        assert [row] == dx.fit_exponential(alone, same, **options).collect()
+        assert row.noisy_count == 1200
 
 
 def test_a_column_that_cannot_date_a_row_costs_nothing(spark, ledger):
@@ -69,6 +72,26 @@ def test_a_day_that_has_not_ended_warns():
     today = datetime.now(timezone.utc).date()
     assert "had not ended" in unfinished(check_days("at", date(2025, 1, 1), today, "-12:00", None))[0]
     assert not unfinished(check_days("at", "2025-01-31", None, "UTC", None))
+
+
+def test_until_is_held_to_the_days():
+    days = check_days("at", "2025-01-30", "2025-01-31", "Europe/Paris", None)
+    cut = watched(dx.gaps("AT", until="2025-02-01"), days)
+    assert cut.until == datetime(2025, 1, 31, 23, tzinfo=timezone.utc) and not cut_gaps(cut, days)
+    for span in (dx.gaps("at", until="2025-01-31"), dx.duration("at", "end", until="2026-01-01")):
+        assert watched(span, days) is span and not cut_gaps(span, days)
+    for span in (dx.gaps("other", until="2026-01-01"), dx.gaps("at", until="left_at")):
+        assert watched(span, days) is span
+        assert "until='2025-02-01T00:00:00+01:00'" in cut_gaps(span, days)[0]
+    with pytest.raises(dx.ArgumentError, match="before any row"):
+        watched(dx.duration("at", "end", until="2025-01-30", time_zone="Europe/Paris"), days)
+    assert watched(cut, check_days("at", date.min, date.max, "-12:00", None)) is cut
+
+
+def test_days_with_too_few_rows_in_every_group_warn():
+    days = check_days("at", "2025-01-31", None, "UTC", None)
+    for statuses, warns in [([], True), (["too_few_rows"], True), (["too_few_rows", "ok"], False)]:
+        assert bool(unmatched(pa.table({"fit_status": statuses}), days)) == warns
 
 
 def test_the_command_line_takes_days(spark, noiseless, ledger, tmp_path, capsys):
