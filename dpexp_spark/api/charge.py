@@ -36,7 +36,7 @@ def run_charged(kind: Kind[Any], df: DataFrame) -> Outcome:
         compute=lambda: {"fit": run(request, days)},
         on_replay=replays.append,
     )["fit"]
-    return replace(outcome, warnings=(*outcome.warnings, *map(_replayed, replays)))
+    return replace(outcome, warnings=(*outcome.warnings, *map(replay_warning, replays)))
 
 
 def on_days(request: Request, days: Days | None) -> list[str]:
@@ -50,7 +50,7 @@ def run(request: Request, days: Days | None) -> Outcome:
     return replace(outcome, warnings=(*outcome.warnings, *notes, *unmatched(outcome.table, days)))
 
 
-def _replayed(entry: Entry) -> str:
+def replay_warning(entry: Entry) -> str:
     return (
         f"These are the rows stored for release {entry.release_id!r} on {entry.released_at:%Y-%m-%d}, not a "
         "fit of the input given now, and nothing was spent. Other data, such as another region or period, "

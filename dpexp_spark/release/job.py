@@ -41,7 +41,7 @@ class Job:
         self._config = config
         self._spark = spark
         self._requests: dict[str, Request] = {}
-        check_release_id("--release-id", release_id)
+        check_release_id("The release id", release_id)
         self.ledger = config.ledger.open()._on(config.days)
         self.charge = self.ledger._charge(
             release_id,
@@ -50,7 +50,7 @@ class Job:
             sum((checks.delta(fit.delta) for fit in config.fits), Fraction(0)),
             config.fits[0].unit,
         )
-        self.replayed = False  # Final after `release`: a twin of this run may store its rows first.
+        self.replayed: Entry | None = None  # Final after `release`: a twin of this run may store first.
         self.notes: list[str] = []  # Warnings that `check` gives before anything is spent.
         self._destination = self._choose_destination()
 
@@ -90,7 +90,7 @@ class Job:
         )
 
     def _note_replay(self, entry: Entry) -> None:
-        self.replayed = True
+        self.replayed = entry
 
     def write(self, outcomes: dict[str, Outcome]) -> Written:
         entry, dataset = self.ledger._check(self.charge), self._config.ledger.dataset

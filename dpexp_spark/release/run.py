@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from pyspark.sql import DataFrame
 
+from dpexp_spark.api.charge import replay_warning
 from dpexp_spark.base.frames import from_arrow
 from dpexp_spark.base.session import current_session
 from dpexp_spark.errors import ArgumentError
@@ -83,7 +84,7 @@ def run_release(
     """Run a release as `dpexp release` does: check, scan, charge the ledger, and write the output.
 
     It uses the running Spark session, or else starts a local one. A rerun with the same id writes the same
-    rows and spends nothing. `RetryableError` marks what a later run may mend.
+    rows, warns and spends nothing. `RetryableError` marks what a later run may mend.
 
     Args:
         path_or_dict: A release file, or its content. A dict's paths start at the working directory.
@@ -96,7 +97,7 @@ def run_release(
 
     if not isinstance(dry_run, bool):
         raise ArgumentError(f"dry_run must be True or False, but is {dry_run!r}.")
-    job = Job(load_config(path_or_dict, _texts(values)), release_id, current_session)
+    job = Job(load_config(path_or_dict, _texts(values), from_python=True), release_id, current_session)
     is_rerun = job.check()
     for message in job.notes:
         warnings.warn(message, stacklevel=2)
@@ -108,7 +109,9 @@ def run_release(
         for message in outcome.warnings:
             if message not in job.notes:
                 warnings.warn(f"{name}: {message}", stacklevel=2)
-    return Release(release_id, job.replayed, outcomes, written)
+    if job.replayed:
+        warnings.warn(replay_warning(job.replayed), stacklevel=2)
+    return Release(release_id, job.replayed is not None, outcomes, written)
 
 
 def _texts(values: Any) -> dict[str, str]:

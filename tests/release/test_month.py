@@ -20,6 +20,7 @@ def size(day):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:These are the rows stored")
 def test_a_month_with_a_roll_up_a_late_day_a_crash_and_a_backfill(
     spark, rng, new_postgres_url, tmp_path, monkeypatch
 ):

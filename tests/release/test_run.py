@@ -59,7 +59,8 @@ def test_a_day_from_waiting_to_its_replay(spark, rng, config, tmp_path, monkeypa
     monkeypatch.setattr(run, "current_session", never)
     config["input"]["path"] = str(config["input"]["path"])
     (tmp_path / "r.yaml").write_text(yaml.safe_dump(config))
-    again = dx.run_release(tmp_path / "r.yaml", name, values={"date": 20250131})
+    with pytest.warns(UserWarning, match="rows stored for release"):
+        again = dx.run_release(tmp_path / "r.yaml", name, values={"date": 20250131})
     assert again.replayed and again.manifest == first.manifest and list(again.results) == ["waits"]
     with pytest.raises(dx.BudgetExceededError, match="left on 2025-01-31"):
         dx.run_release(config, "other", values=DAY)
@@ -88,6 +89,7 @@ def test_all_faults_of_days_and_accounting_come_at_once(config):
         ({"path_or_dict": None}, "path or a dict"),
         ({"release_id": date(2025, 1, 31)}, "must be text"),
         ({"values": ["date=2025-01-31"]}, "values must be a dict"),
+        ({"values": {"day": 1}}, r"(?s)Pass values=\{'date'.*values\['day'\] has no effect"),
         ({"values": {"date": None}}, "must be text, a number or a date"),
         ({"values": {"date": "x/../../y"}}, "would leave the folder"),
         ({"dry_run": "false"}, "True or False"),

@@ -62,7 +62,7 @@ class Config:
 
 
 class _Reader:
-    def __init__(self, source: Source, values: Mapping[str, str]) -> None:
+    def __init__(self, source: Source, values: Mapping[str, str], from_python: bool = False) -> None:
         if not isinstance(source, str | os.PathLike | Mapping):
             raise ArgumentError(
                 f"A release is a file's path or a dict, but this is a {type(source).__name__}."
@@ -71,6 +71,7 @@ class _Reader:
         self.name = given if isinstance(given, Path) else "The release"
         self.folder = given.resolve().parent if isinstance(given, Path) else Path.cwd()
         self.values = values
+        self.from_python = from_python
         self.used: set[str] = set()
         self.content, self.faults = config_yaml.load(given)
 
@@ -80,6 +81,10 @@ class _Reader:
             yield
         except ArgumentError as error:
             self.faults.extend(f"{where}: {line}" for line in str(error).splitlines())
+
+    def setting(self, name: str) -> str:
+        """A value, as the caller gives it."""
+        return f"values[{name!r}]" if self.from_python else f"--set {name}"
 
     def stop_on_faults(self) -> None:
         if faults := list(dict.fromkeys(self.faults)):
@@ -98,7 +103,8 @@ class _Reader:
             return content
         if (secret := SECRET.search(content)) and not where.startswith(("ledger.url", "input.opt")):
             form = "${env:NAME}" if secret[1] == "env" else "${secret:scope/key}"
-            self.faults.append(f"{where}: {form} works in ledger.url and input.options. Use --set here.")
+            fix = "values" if self.from_python else "--set"
+            self.faults.append(f"{where}: {form} works in ledger.url and input.options. Use {fix} here.")
         filled = PLACEHOLDER.sub(lambda match: self._value(match, where), content)
         return content if where == "input.where" else filled  # `Where` binds its own, as literals.
 
@@ -108,11 +114,16 @@ class _Reader:
         value = self.values.get(name)
         if not value:
             secret = f", or write ${{env:{name}}} to read the environment" if where == "ledger.url" else ""
-            self.faults.append(f"{where}: ${{{name}}} has no value. Pass --set {name}=VALUE{secret}.")
+            fix = f"values={{{name!r}: ...}}" if self.from_python else f"--set {name}=VALUE"
+            self.faults.append(f"{where}: ${{{name}}} has no value. Pass {fix}{secret}.")
         elif "${" in value or "{{" in value:
-            self.faults.append(f"--set {name} is {value!r}, which the scheduler should have filled in.")
+            self.faults.append(
+                f"{self.setting(name)} is {value!r}, which the scheduler should have filled in."
+            )
         elif where.endswith((".path", ".ready")) and match.start() and ".." in re.split(r"[/\\]", value):
-            self.faults.append(f"{where}: --set {name}={value} would leave the folder. Remove the '..'.")
+            self.faults.append(
+                f"{where}: {self.setting(name)}={value} would leave the folder. Remove the '..'."
+            )
         return value or match[0]
 
     def section(self, name: str) -> Any:
@@ -210,16 +221,16 @@ class _Reader:
         return fits
 
 
-def load_config(source: Source, values: Mapping[str, str]) -> Config:
+def load_config(source: Source, values: Mapping[str, str], from_python: bool = False) -> Config:
     """`values` fill each ${name}."""
-    reader = _Reader(source, values)
+    reader = _Reader(source, values, from_python)
     reader.faults.extend(
         unknown("top level", key, _SECTIONS) for key in reader.content if key not in _SECTIONS
     )
     (section, where), days = reader.input(), reader.days()
     ledger, output, fits = reader.ledger(), reader.output(), reader.fits()
     for name in sorted(values.keys() - reader.used):
-        reader.faults.append(f"--set {name} has no effect: the file has no ${{{name}}}.")
+        reader.faults.append(f"{reader.setting(name)} has no effect: the file has no ${{{name}}}.")
     reader.stop_on_faults()
     assert section and ledger and output
     return Config(reader.folder, section, where, days, ledger, output, fits)
