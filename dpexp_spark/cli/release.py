@@ -11,7 +11,7 @@ from dpexp_spark.cli.session import spark_session
 from dpexp_spark.errors import ArgumentError
 from dpexp_spark.ledger.accounting import Ledger
 from dpexp_spark.ledger.days import read_day
-from dpexp_spark.ledger.names import amount
+from dpexp_spark.ledger.names import amount, check_release_id
 
 
 def _pair(text: str) -> tuple[str, str]:
@@ -61,7 +61,8 @@ def _id_and_values(args: argparse.Namespace) -> tuple[str, dict[str, str]]:
         )
     elif args.release_id is None:
         raise ArgumentError("--release-id is needed: a name, such as 2025-01-31, that a retry would repeat.")
-    return values["date"] if args.release_id is None else args.release_id, values
+    release_id = values["date"] if args.release_id is None else args.release_id
+    return check_release_id("--release-id", release_id), values
 
 
 def _left(ledger: Ledger) -> str:

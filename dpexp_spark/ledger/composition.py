@@ -22,10 +22,10 @@ The halves must be fixed beforehand. If the plain sum could use all of D, an ana
 under zCDP when it is high, and spend D on deltas when it is low: more than D in all. The tests compute the
 best such strategy exactly, against this rule and against that one.
 
-With a budget per day, the rule holds for each day apart. Neighbours differ in a row, or in a person whose rows
-are all of one day; a release that does not read that day has the same distribution on both, given the past,
-and adds nothing to L. For a person seen on k days, count each release under the first of those that it reads.
-That gives k runs which each keep the rule, and so k times the budget.
+With a budget per day, the rule holds for each day apart. Neighbours differ in a row, or in a person seen on
+one day; a release that does not read that day has the same distribution on both, given the past, and adds
+nothing to L. For a person seen on k days, count each release under the first of those that it reads. That
+gives k runs which each keep the rule, and so k times the budget.
 
 Every state that keeps the rule for a lower budget keeps it for a higher one. So where the budget was changed,
 the guarantee is the highest E with the highest D.

@@ -1,8 +1,10 @@
 """One release, from its config to its output: check everything, scan, charge and store, then write."""
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
+from html import escape
 from typing import NamedTuple
 
 from pyspark.sql import DataFrame, SparkSession
@@ -41,7 +43,7 @@ class Job:
         self._config = config
         self._spark = spark
         self._requests: dict[str, Request] = {}
-        check_release_id("The release id", release_id)
+        check_release_id("release_id", release_id)
         self.ledger = config.ledger.open()._on(config.days)
         self.charge = self.ledger._charge(
             release_id,
@@ -95,13 +97,7 @@ class Job:
     def write(self, outcomes: dict[str, Outcome]) -> Written:
         entry, dataset = self.ledger._check(self.charge), self._config.ledger.dataset
         assert entry, "only a stored release may be written"
-        report = render_report(
-            outcomes,
-            title=f"{dataset}: release {entry.release_id}",
-            privacy_unit=entry.privacy_unit,
-            remaining=self.ledger._standing(),
-            columns={fit.name: str(fit.arguments()["column"]) for fit in self._config.fits},
-        )
+        report = self._report(entry, outcomes)
         tables = {name: outcome.table for name, outcome in outcomes.items()}
         manifest = render_manifest(dataset, entry, outcomes)
         try:
@@ -114,6 +110,23 @@ class Job:
                 f"Release {entry.release_id!r} is charged and stored, but could not be written: {reason}\n"
                 "Fix the output and run again with the same release id. That spends nothing."
             ) from None
+
+    def _report(self, entry: Entry, outcomes: dict[str, Outcome]) -> str:
+        """The rows are paid for, so a page that fails on them must not hold them back."""
+        title = f"{self._config.ledger.dataset}: release {entry.release_id}"
+        standing = self.ledger._standing()
+        columns = {fit.name: str(fit.arguments()["column"]) for fit in self._config.fits}
+        try:
+            return render_report(
+                outcomes, title=title, privacy_unit=entry.privacy_unit, remaining=standing, columns=columns
+            )
+        except Exception as error:
+            note = (
+                f"The report of release {entry.release_id!r} could not be drawn ({type(error).__name__}: "
+                f"{error}). Its rows are written without it. A rerun tries again and spends nothing."
+            )
+        warnings.warn(note, stacklevel=1)
+        return f'<!doctype html>\n<meta charset="utf-8">\n<title>No report</title>\n<p>{escape(note)}</p>\n'
 
     def _choose_destination(self) -> Destination:
         output, release_id = self._config.output, self.charge.release_id

@@ -9,9 +9,9 @@ import pytest
 import yaml
 
 import dpexp_spark as dx
-from dpexp_spark.release import requests, run
+from dpexp_spark.release import job, requests, run
 from dpexp_spark.release.config.reader import load_config
-from tests.release.support import PASSWORD, ROOT, never
+from tests.release.support import PASSWORD, ROOT, draw, never
 
 DAY = {"date": date(2025, 1, 31)}
 
@@ -64,6 +64,18 @@ def test_a_day_from_waiting_to_its_replay(spark, rng, config, tmp_path, monkeypa
     assert again.replayed and again.manifest == first.manifest and list(again.results) == ["waits"]
     with pytest.raises(dx.BudgetExceededError, match="left on 2025-01-31"):
         dx.run_release(config, "other", values=DAY)
+
+
+def test_a_report_that_fails_does_not_hold_back_the_rows(config, tmp_path, monkeypatch):
+    def failing(*_, **__):
+        raise OverflowError("<axis>")
+
+    monkeypatch.setattr(job, "render_report", failing)
+    paid, rows = job.Job(load_config(config, {"date": "2025-01-31"}), "a", never), {"waits": draw()["fit"]}
+    monkeypatch.setattr(paid, "_compute", lambda: rows)
+    with pytest.warns(UserWarning, match="could not be drawn"):
+        assert "OverflowError: &lt;axis&gt;" in paid.write(paid.release()).report
+    assert pq.read_table(tmp_path / "out/waits/release_id=a") == rows["waits"].table
 
 
 def test_a_marker_at_a_uri(spark, config, tmp_path):
