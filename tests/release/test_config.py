@@ -95,7 +95,7 @@ def test_all_faults_come_at_once(load):
         "fits[0]: name must be",
         "fits[0]: epsilon must be",
         "fits[0]: alpha must be",
-        "fits[1].family should be 'exponential' or 'pareto'",
+        "fits[1].family must be 'auto', 'empirical', or one or more of exponential,",
         "fits[1].column is missing",
         "fits[1].epsilon should be a valid number, but is 'lots'",
         "fits[1]: each key needs one value for each",

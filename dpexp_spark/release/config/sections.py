@@ -68,6 +68,8 @@ def _describe(where: str, model: type[Section], error: Mapping[str, Any]) -> str
         return unknown(where, key, list(model.model_fields))
     if error["type"] == "missing":
         return f"{where}.{key} is missing."
+    if error["type"] == "value_error":  # One of our own checks, which names the key.
+        return f"{where}.{error['ctx']['error']}"
     wanted = error["msg"].split(", unable")[0].removeprefix("Input ").removeprefix("String ")
     return f"{where}.{key} {wanted}" + ("." if key in _SECRET else f", but is {error['input']!r}.")
 
