@@ -1,9 +1,13 @@
 """Releases from Python, and what a scheduler needs of them."""
 
 import sys
+import warnings
 from datetime import date
+from functools import partial
 from types import SimpleNamespace
 
+import pandas as pd
+import pyarrow.csv
 import pyarrow.parquet as pq
 import pytest
 import yaml
@@ -134,3 +138,25 @@ def test_a_filter_does_not_change_how_days_or_people_are_read(config):
     config["fits"][0] |= {"privacy_unit": "caller", "max_rows_per_unit": 1}
     read = load_config(config, {"date": "2025-01-31"})
     assert requests.columns(read.fits, read.where, read.days)[1] == ["wait_s", "charge"]
+
+
+def test_any_distribution_replays_into_every_format(spark, rng, config, tmp_path):
+    del config["input"]["ready"]
+    config["input"]["path"] = tmp_path / "calls.parquet"
+    pq.write_table(pyarrow.csv.read_csv(ROOT / "conf/synthetic-calls.csv"), config["input"]["path"])
+    config["fits"][0] |= {"family": "auto", "group_by": "queue", "keys": ["closed", "sales"]}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "The report")
+        first = dx.run_release(config, "a", values=DAY)
+    expected = dx.survival(first.results["waits"].collect(), [10, 60])
+    assert list(expected.survival[2:]) == pytest.approx([0.72, 0.14], abs=0.1)  # The mean is 30.
+
+    config["input"]["path"].unlink()
+    readers = {"parquet": pd.read_parquet, "csv": pd.read_csv, "json": partial(pd.read_json, lines=True)}
+    for format, read in readers.items():
+        config["output"]["format"] = format
+        with pytest.warns(UserWarning, match="rows stored"), pytest.MonkeyPatch.context() as patch:
+            patch.setattr(job, "render_report", lambda *_, **__: "")  # Most of the time, and drawn above.
+            again = dx.run_release(config, "a", values=DAY)
+        assert again.manifest == first.manifest
+        pd.testing.assert_frame_equal(dx.survival(read(again.written[0]), [10, 60]), expected)
