@@ -28,12 +28,14 @@ _NAMED = "(?=(?<m>[a-z]{3}))(?:" + "|".join([*_MONTHS, "sept", *(m[:3] for m in 
 _YEAR, _ANY_YEAR = r"(?<y>\d{4})", r"(?<y>\d{4}|\d\d)"
 _MONTH, _DAY = r"(?<m>\d\d?)", r"(?<d>\d\d?)(?:st|nd|rd|th)?"
 _TIME = (
-    r"(?:(?:t|,? (?:at )?|[:_]|(?<=\d{8})(?=\d{6}))"
-    r"(?<h>\d\d?):?(?<n>\d\d)(?::?(?<s>\d\d)(?:[.,](?<f>\d{1,9}))?)?"
+    r"(?:(?:t|,? (?:at )?|(?<! \d\d):|_|-(?=\d\d\.\d\d\.)|(?<=\d{8})(?=\d{6}|\d{4}\z))"
+    r"(?<h>\d\d?)(?:[:.h]?(?<n>\d\d)|(?= ?[ap]))"
+    r"(?:(?::|(?<=\.\d\d)\.)?(?<s>\d\d)(?:(?:[.,]|:(?=\d{3}))(?<f>\d{1,9}))?)?"
     r"(?: ?(?<half>[ap])\.?m\.?)?"
     r"(?: ?(?:(?:utc|gmt)?(?<offset>[+-]\d\d?(?::?\d\d)?)(?: [a-z]{3,5}| \(.*\)|\[.*\])?"
     r"|(?<utc>z|utc|gmt)))?)?"
 )
+_TIME_FIRST = r"(?i)\A%?[hi]+[:.]%?m+"  # In a format, as in HH:mm dd/MM/yyyy.
 _TIDY = "${y}-${m}-${d} ${half}${h}:${n}:${s}.${f}~${offset}${utc}"
 _SPELT_OUT = {
     **{f"-{month[:3]}-": f"-{i}-" for i, month in enumerate(_MONTHS, 1)},
@@ -79,7 +81,8 @@ class Calendar:
         """Of day, month and year. That is all that a pattern, Spark's or strftime's, is needed for."""
         if self.format is None or (isinstance(self.format, str) and self.format in _EPOCHS):
             return None
-        letters = re.findall("[dmy]", re.sub("%b", "m", str(self.format).lower()))
+        pattern = re.sub(_TIME_FIRST, "", str(self.format)).lower()
+        letters = re.findall("[dmy]", pattern.replace("%b", "m"))
         order = "".join(dict.fromkeys(letters))
         if order not in ("dmy", "mdy", "ymd"):
             raise ArgumentError(
@@ -142,19 +145,19 @@ def _from_wall_clock(column: Column, is_date: bool, calendar: Calendar) -> Colum
 def _layouts(calendar: Calendar) -> list[str]:
     """13/02/2025 is not read without a format either: leaving out only the first 12 days would bias a fit."""
     layouts = [
-        rf"{_YEAR}[-/.]{_MONTH}[-/.]{_DAY}",
+        rf"{_YEAR}(?:[-/_]|[.年년] ?){_MONTH}(?:[-/_]|[.月월] ?){_DAY}[.日일]?",
         rf"{_YEAR}[-/ ]{_NAMED}[-/ ]{_DAY}",
-        rf"{_NAMED}[-/ ]{_DAY},?[-/ ]{_YEAR}",
+        rf"{_NAMED}[-/ ]{_DAY},?[-/ ]{_YEAR if calendar.order == 'ymd' else _ANY_YEAR}",
     ]
     if calendar.order != "ymd":
-        layouts.append(rf"{_DAY}\.?[-/ ]?{_NAMED},?[-/ ]?{_ANY_YEAR}")
+        layouts.append(rf"{_DAY}\.?(?:[-/ ]| of )?{_NAMED},?[-/ ]?{_ANY_YEAR}")
     if calendar.order:
         parts = {"d": _DAY, "m": _MONTH, "y": _ANY_YEAR}
         layouts.append(r"(?:[-/ ]|\. ?)".join(parts[letter] for letter in calendar.order))
         if re.match("(?i)(%?[dmy]){3}", re.sub(r"(.)\1+", r"\1", str(calendar.format))):
             parts = {"d": r"(?<d>\d\d)", "m": r"(?<m>\d\d)", "y": _ANY_YEAR}
             layouts.append("".join(parts[letter] for letter in calendar.order) + r"(?:\.0+)?")
-    return [*layouts, r"(?<y>(?:19|20|99)\d\d)(?<m>\d\d)(?<d>\d\d)"]
+    return [*layouts, r"(?<y>(?:19|20|99)\d\d)(?<m>\d\d)(?<d>\d\d)(?:\.0)?"]
 
 
 def _tidied(text: Column, calendar: Calendar) -> Column:
@@ -162,6 +165,8 @@ def _tidied(text: Column, calendar: Calendar) -> Column:
     text = F.regexp_replace(F.lower(trimmed(text)), r"\h+", " ")
     text = F.regexp_replace(text, r"\A(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6}\.?,? ", "")
     text = F.regexp_replace(text, r"\A([a-z]{3} \d\d?)( \d\d:.*) (\d{4})\z", "$1 $3$2")  # As `date` prints.
+    if re.match(_TIME_FIRST, calendar.format or ""):
+        text = F.regexp_replace(text, r"\A(\d\d?[:.][\d:.]+(?: ?[ap]m)?),? (\d.*\d)\z(?<!:\d\d)", "$2 $1")
     for layout in _layouts(calendar):
         text = F.regexp_replace(text, rf"\A{layout}{_TIME}\z", _TIDY)
     # Words are looked up in a glossary put after the text. Connect cannot nest a replace() for each.

@@ -17,7 +17,7 @@ SPELLINGS = {
     "1.2345e3|1,2345E+3|"
     "１２３４．５|$1,234.50|$ 1234.5|US$1,234.50|1.234,50\u00a0€|€1,234.50|£1234.5|R$ 1.234,50|USD 1,234.50|"
     "1234.5 EUR|CHF 1'234.50|Rs.1,234.50|1 234,50 zł|1.234,50 kr.|$1,234.50 USD|1,234.5 s|$1.2345k",
-    1234: "1,234|$1,234|1.234 €|€ 1.234|1.234,- €|¥1,234|1,234 s|kr 1.234",
+    1234: "1,234|$1,234|1.234 €|€ 1.234|1.234,- €|¥1,234|1,234 s|kr 1.234|1.234 TL|1 234 руб.|RM1,234",
     1.234: "1.234|$1.234|1,2340 €|PT1,234S|00:00:01,234|1234 ms|1.234s|1234000µs|1234000000 nanoseconds",
     1234567: "1,234,567|1.234.567|12,34,567|₹12,34,567|$1.234567M",
     0.125: "0,125|.125|0.125 €|$.125",
@@ -25,8 +25,9 @@ SPELLINGS = {
     205: "00:03:25|0:3:25|3m 25s|3m25s|3M 25S|3 min 25 sec|3 mins. 25 secs.|3 minutes and 25 seconds|"
     "3m25|205 s|"
     "PT3M25S|P0DT0H3M25S|P0Y0M0DT0H3M25.000S|0 days 00:03:25|205s (~3.42 minutes)|0h:03m:25s|2.05e2 s|"
-    "INTERVAL '0 00:03:25' DAY TO SECOND|205 second(s)",
-    5400: "1.5h|1,5 h|1h30|90m|90 Min|1 hour, 30 minutes|PT1.5H|pt90m",
+    "INTERVAL '0 00:03:25' DAY TO SECOND|205 second(s)|3:25 min|03:25m",
+    5400: "1.5h|1,5 h|1h30|90m|90 Min|1 hour, 30 minutes|PT1.5H|pt90m|1:30 h|1:30hrs|0 days, 1:30",
+    0: "0|$0.00|0:00:00|PT0S| $-   |- €",
     DAY + 7384.5: "26:03:04.5|1 day, 2:03:04.500000|1 days 02:03:04.500000|1.02:03:04.5000000|1-02:03:04.5|"
     "+01 02:03:04.5|P1DT2H3M4.5S|1d 2h 3m 4s 500ms",
     14 * DAY: "14d|14D|P2W|2 weeks|14 days",
@@ -87,6 +88,6 @@ def test_no_text_raises(spark, ansi):
         found = df.selectExpr("x", text_sql("CAST(x AS STRING)", "mm:ss")).collect()
     finally:
         spark.conf.set("spark.sql.ansi.enabled", before)
-    read_as_numbers = [bytes(text) for text, value in found if value is not None]
+    read_as_numbers = [bytes(text) for text, value in found if value]
     assert len(read_as_numbers) > 100
     assert all(b"inf" in text or set(text) & set(b"0159") for text in read_as_numbers)

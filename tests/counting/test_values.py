@@ -124,7 +124,7 @@ def test_every_power_of_two_starts_its_octave(spark):
 @pytest.mark.parametrize(
     ("expression", "hint"),
     [
-        ("current_date()", "datediff"),
+        ("current_date()", "duration"),
         ("current_timestamp()", "duration"),
         ("true", "event="),
         ("array(1.0)", "Explode"),

@@ -4,7 +4,7 @@ from pyspark.sql import types as T
 
 from dpexp_spark.base import checks
 from dpexp_spark.counting.columns import Source, is_text
-from dpexp_spark.counting.numbers.amounts import AMOUNT, amount_sql
+from dpexp_spark.counting.numbers.amounts import AMOUNT, NO_AMOUNT, amount_sql
 from dpexp_spark.counting.numbers.durations import CLOCKS, duration_sql
 from dpexp_spark.counting.numbers.sql import is_all, let, replaced
 from dpexp_spark.errors import ArgumentError
@@ -13,8 +13,10 @@ _LONGEST = 100  # Characters. Longer text is read only as a plain number, so no 
 _WIDE, _NARROW = "０１２３４５６７８９．，：−–’", "0123456789.,:--"
 _SECONDS = {"DAY": 86400, "HOUR": 3600, "MINUTE": 60, "SECOND": 1}
 _HINTS = {
-    "date": "Fit a duration, such as F.datediff('end', 'start').",
-    "timestamp": "Fit a duration, such as F.col('end') - F.col('start').",
+    **dict.fromkeys(
+        ("date", "timestamp"),
+        "Fit duration(start, end), or gaps(time) for a log of events (--start and --end, or --gaps).",
+    ),
     "boolean": "A flag belongs in event=. Pass the duration as the column.",
     "array": "Explode it first, and pass privacy_unit, since one person then has several rows.",
     "struct": "Name one of its fields, as in 'call.wait_s'.",
@@ -39,7 +41,7 @@ def text_sql(text: str, clock: str | None = None) -> str:
         return (
             f"CASE WHEN length({value}) > {_LONGEST} OR {is_all(value, '(?i)[+-]?inf(?:inity)?')} "
             f"THEN {parsed(value)} WHEN {is_all(value, AMOUNT)} THEN {amount_sql(value)} "
-            f"ELSE {duration_sql(value, clock)} END"
+            f"WHEN {is_all(value, NO_AMOUNT)} THEN 0D ELSE {duration_sql(value, clock)} END"
         )
 
     # Java is fastest with characters listed one by one, and with a repeat that is not possessive.

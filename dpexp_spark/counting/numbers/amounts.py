@@ -24,16 +24,17 @@ DIGITS = r"[.,]?[0-9](?:[0-9.,]|[ '](?=[0-9]{3})|[eE][+-]?[0-9])*+"  # As far as
 
 # Where these are spent, a point groups thousands, and no price has three decimals.
 _POINT_GROUPS = (
-    r"€|₺|₫|R\$|euros?|eur|brl|dkk|nok|sek|isk|pln|czk|huf|ron|try|idr|vnd|ars|clp|cop|kr|zł|kč|rp"
+    r"€|₺|₫|R\$|euros?|eur|brl|dkk|nok|sek|isk|pln|czk|huf|ron|try|idr|vnd|ars|clp|cop|kr|zł|kč|rp|lei|tl"
 )
 _CODES = (
     "usd|gbp|chf|jpy|cny|rmb|cad|aud|nzd|inr|hkd|sgd|krw|mxn|zar|rub|uah|ils|aed|sar|thb|php|myr|twd|ngn|kes|"
-    "egp|pkr|rs|fr|円|元|dollars?"
+    "egp|pkr|rs|rm|fr|руб|грн|лв|円|元|dollars?"
 )
 _CURRENCY = rf"(?:(?:{_POINT_GROUPS}|{_CODES})\.?|[a-z]{{0,3}} ?(?!¢)\p{{Sc}}(?:us|ca)?)"
 _SCALES = {"k|thousand": 1e3, "m|mn|mm|mio|million": 1e6, "b|bn|billion": 1e9}
 _SIZE = rf"{DIGITS}(?:(?<=[.,])--?)?(?: ?(?:{'|'.join(_SCALES)}))?"
 AMOUNT = rf"(?iu)[+-]?(?:{DIGITS}| ?{_CURRENCY} ?-?{_SIZE}(?: ?{_CURRENCY})?|{_SIZE} ?{_CURRENCY})"
+NO_AMOUNT = r"\p{Sc} ?-|- ?\p{Sc}"  # How a spreadsheet's accounting format shows zero.
 
 
 def decimal_sql(digits: str) -> str:

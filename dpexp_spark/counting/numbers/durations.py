@@ -38,6 +38,9 @@ def _with_units(text: str, clock: str | None) -> str:
         (rf"\Ap({_ISO.format('ymowd')}o?{_ISO.format('wd')})(?:t({_ISO.format('hms')}))?\z", "$1$2"),
         (r"\A([0-9]++)[-. ](?=[0-9]++:[0-9]++:)", "$1d"),  # Days before a clock, from .NET, Slurm and SQL.
         (rf"(?<![0-9.:]){_CLOCK}", "$1h$2m$3s"),
+        # A unit after 5:30, or days before it, says what its first field is.
+        (r"\A([0-9]++):([0-5][0-9]) ?(?:(h)(?:rs?|ours)?|(m)(?:ins?|inutes)?)\.?\z", "$1$3$4$2"),
+        (r"(?<=day|days),? ([0-9]++):([0-5][0-9])\z", "$1h$2"),
         (r"(?<=[0-9.]) (?=[a-z])|(?<=[a-z])(?:\(s\))?(?:\.(?![0-9]))?(?:,? and |[,:]? ?)", ""),
         (r"(?<=[0-9]h)[0-5][0-9]\z", "$0m"),
         (r"(?<=[0-9]m|[0-9]min)[0-5][0-9]\z", "$0s"),
