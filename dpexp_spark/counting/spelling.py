@@ -7,7 +7,7 @@ from pyspark.sql import functions as F
 
 from dpexp_spark.counting.columns import Source, is_text
 
-_BLANKS = " \t\r\n\u00a0\u2009\u200b\u202f\u3000\ufeff"
+_BLANKS = " \t\r\n\v\f\u00a0\u202f\u205f\u3000\ufeff" + "".join(map(chr, range(0x2000, 0x200C)))
 _WHOLE = r"\A(-?[0-9]+)\.0*"
 
 # What R, pandas and databases write for null, in lower case.
@@ -38,13 +38,20 @@ def as_double(source: Source) -> Column:
 
 
 def one_id(text: Column) -> Column:
-    """Without outer spaces, and with one spelling for a number: 12, 012, 12.0 and 1.2e+01 are all 12.
+    """Without outer spaces, and with one spelling for a number: 12, 012, 12.0, 12,0 and 1.2e+01 are all 12.
 
     Digits never pass through a double, which would merge long ids that are close.
     """
     text = trimmed(text)
-    scientific = text.rlike(r"\A[+-]?[0-9](?:\.[0-9]{1,20})?[eE]\+?[01]?[0-9]\z")
-    written_out = F.when(scientific, text.cast("decimal(38, 16)").cast("string")).otherwise(text)
+    pointed = (
+        F.when(~text.contains(","), text)
+        .when(
+            text.rlike(r"\A[+-]?[1-9][0-9]{0,2}(?:,[0-9]{3}){1,12}(?:\.0*)?\z"), F.replace(text, F.lit(","))
+        )
+        .otherwise(F.regexp_replace(text, r"\A([+-]?[0-9]++),([0-9]++(?:[eE]\+?[0-9]++)?)\z", "$1.$2"))
+    )
+    scientific = pointed.rlike(r"\A[+-]?[0-9](?:\.[0-9]{1,20})?[eE]\+?[01]?[0-9]\z")
+    written_out = F.when(scientific, pointed.cast("decimal(38, 16)").cast("string")).otherwise(pointed)
     number = r"\A(?:\+|(-))?(?:0(?=[0-9]))*+([0-9]++)(?:\.0*+|(\.[0-9]*[1-9])0*+)?\z"
     return F.when(text.rlike(r"\A(?:[1-9][0-9]*+\z|[^-+0-9])"), text).otherwise(
         F.regexp_replace(written_out, number, "$1$2$3")
