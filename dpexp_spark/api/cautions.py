@@ -19,6 +19,7 @@ DOUBTFUL_KEYS = (
 NO_GROUP = "No group was large enough to be named. List public keys, or use coarser groups."
 
 _MANY_BESIDE_EVENTS = 0.1
+_MANY_OPEN = 0.005
 
 
 def on_arguments(kind: Kind[Any]) -> Iterator[str]:
@@ -90,6 +91,18 @@ def on_flags(reading: Reading, sizes: Sizes) -> Iterator[str]:
                 f"rows. If {name!r} has codes other than 1 and 0, such as 1 and 2 or Dead and Alive, the fit "
                 "is wrong: pass event_value, the code of an event."
             )
+
+
+def on_open_ends(kind: Kind[Any], sizes: Sizes) -> Iterator[str]:
+    """Rows that have not ended are the longest. Leaving out 3% of an exponential takes 11% off its mean."""
+    if not kind.span or kind.span.is_gaps or kind.span.censors or not len(sizes.used):
+        return
+    skipped = sizes.skipped.sum()
+    if skipped - _MANY_OPEN * max(sizes.used.sum(), 0) > _margin(sizes.scale):
+        yield (
+            f"About {skipped:,.0f} rows were skipped. If they have no end yet, they are likely the longest, "
+            "and the fit is too short: pass until, the time when the watch ended, to censor them."
+        )
 
 
 def on_matches(kind: Kind[Any], sizes: Sizes) -> Iterator[str]:

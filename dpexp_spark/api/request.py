@@ -80,7 +80,8 @@ class Request:
             if not sketch.size:
                 warnings += (cautions.NO_GROUP,)
         learnt = kind.estimate(sketch, budget)
-        warnings += skipped_warnings(learnt.sizes, cautions.reasons_to_skip(kind, scan.reading))
+        skipped = skipped_warnings(learnt.sizes, cautions.reasons_to_skip(kind, scan.reading))
+        warnings += skipped or tuple(cautions.on_open_ends(kind, learnt.sizes))
         warnings += tuple(cautions.on_flags(scan.reading, learnt.sizes))
         if scan.keys is not None:
             warnings += tuple(cautions.on_matches(kind, learnt.sizes))

@@ -22,6 +22,8 @@ def patients(spark):
             F.expr("CAST(id % 2 + 1.0 AS STRING) AS ward"),
             F.expr("'5:30' AS clock"),
             F.expr("'13/04/2025' AS day"),
+            F.expr("0 AS came"),
+            F.expr("IF(life < 28000, life, NULL) AS went"),  # 3% have not ended.
         )
     )
 
@@ -39,6 +41,8 @@ def patients(spark):
         ({"column": "clock"}, "5:30, which need clock"),
         ({"column": "clock", "clock": "mm:ss"}, None),
         ({"column": duration("day", "day")}, "give the time format"),
+        ({"column": duration("came", "went", format="epoch_days"), "epsilon": 3}, "pass until"),
+        ({"column": duration("came", "days", format="epoch_days"), "epsilon": 3}, None),
     ],
 )
 def test_from_noisy_counts(patients, rng, given, message):
