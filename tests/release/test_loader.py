@@ -36,6 +36,8 @@ PAST_A_LIMIT = {
     "lists": (aliases(12, "[*, *, *, *, *, *, *, *, *]"), "each alias"),
     "merges": (aliases(9, "{<<: [*, *, *, *, *, *, *, *, *]}", "{x: 1}"), "each alias"),
     "text": (aliases(4, "[*, *, *, *, *, *, *, *, *]", "x" * 10_000), "each alias"),
+    "values": ("a: [" + "1," * 500_000 + "]", "500,000 values"),
+    "long brackets": ("a: " + "[" * 10**6, "20 levels"),
     "size": ("#" * 4_000_001, "4,000,000 bytes"),
 }
 

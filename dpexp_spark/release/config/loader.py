@@ -9,6 +9,7 @@ import numbers
 import os
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
@@ -106,6 +107,17 @@ class _Loader(yaml.SafeLoader):
         return node
 
 
+def _count_quickly(text: str, what: str) -> None:
+    """Python takes some ten seconds to reach the limit on values. libyaml, where PyYAML has it, takes one."""
+    if len(text) < MOST_VALUES or not yaml.__with_libyaml__:
+        return
+    extent, depth = _Extent(what), 0
+    with suppress(yaml.YAMLError):  # The loader reports it.
+        for event in yaml.parse(text, yaml.CSafeLoader):
+            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+            extent.add(depth, values=isinstance(event, yaml.NodeEvent))
+
+
 def _read(path: Path) -> str:
     try:
         with path.open("rb") as file:
@@ -152,6 +164,7 @@ def load(source: Path | Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
         return _as_loaded(source, "", _Extent("The release")), []
     path = source
     text = re.sub(r"\$\{((?:env:)?\w+|secret:[\w.@-]+/[\w.@-]+)\}", _HIDDEN, _read(path))
+    _count_quickly(text, str(path))
     try:
         loader = _Loader(text, str(path))
         content = loader.get_single_data()
