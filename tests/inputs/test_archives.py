@@ -30,6 +30,7 @@ def test_archives_and_plain_files_of_one_folder(spark, tmp_path, monkeypatch):
     monkeypatch.setattr(held, "_CHUNK", 7)
     members = {"x/a.csv": "\ufeff" + TEXT, "y/a.csv": TEXT.encode("cp1252"), "b.txt": TEXT.encode("utf-16")}
     members |= {"__MACOSX/x/._a.csv": "\0\5", "README.txt": "Calls", "x/": "", "terms.pdf": "%PDF"}
+    members |= {"x/Codebook.txt": "Waits", "data_dictionary.csv": "name,meaning"}
     files = {"day=1/a b.zip": zipped(members), "day=a%3Ab/a.csv.xz": lzma.compress(TEXT.encode())}
     path, options = mounted(write(tmp_path, files | {"day=3/a.csv": TEXT}))
     found = values(read(spark, path, options=options), "city", "day")

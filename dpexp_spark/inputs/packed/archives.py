@@ -16,7 +16,9 @@ from dpexp_spark.inputs.packed.held import MEGABYTE, MOST_BYTES, MOST_FILES, Hel
 _ENDINGS = (".zip", ".xz")
 _TEXT = ("csv", "json")
 # What macOS and publishers put beside the data.
-_NOT_DATA = re.compile(r"(?i)(?:^|/)(?:_|\.[^./]|(?:read_?me|licen[cs]e)[^/]*$)|/$")
+_NOT_DATA = re.compile(
+    r"(?i)(?:^|/)(?:_|\.[^./]|(?:read[-_ ]?me|licen[cs]e|code[-_ ]?book|data[-_ ]?dictionary)[^/]*$)|/$"
+)
 # Python cannot stop bzip2 and LZMA members part-way, so these could not be held to the limit.
 _METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
 
