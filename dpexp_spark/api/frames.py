@@ -5,17 +5,23 @@ A column's type follows from its dtype alone, so no value can change how another
 
 import datetime
 import warnings
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.parquet as pq
+from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame
 
 from dpexp_spark.base.frames import from_arrow
 from dpexp_spark.base.session import current_session
-from dpexp_spark.counting.columns import UNTYPED
+from dpexp_spark.counting.columns import SECONDS, UNTYPED, is_spark
+from dpexp_spark.counting.quiet import no_error_log
 from dpexp_spark.errors import ArgumentError
 
 _SIGNED = {8: pa.int16(), 16: pa.int32(), 32: pa.int64(), 64: pa.decimal128(20, 0)}
@@ -64,6 +70,24 @@ def looks_cut_from(keys: Any, df: Any) -> bool:
     return any(kind.__name__ == "ExtensionArray" for kind in type(keys).__mro__)
 
 
+def on_bare_counts(df: Any, column: Any) -> Iterator[str]:
+    """Warn where spark.read.parquet has taken a timedelta for a whole number. Only a local file can tell."""
+    if not (is_spark(df, "DataFrame") and isinstance(column, str)):
+        return
+    stored = []
+    with no_error_log(), suppress(PySparkException, OSError, pa.ArrowException):
+        if (column.lower(), "bigint") in [(name.lower(), kind) for name, kind in df.dtypes]:
+            files = [url.path for url in map(urlsplit, df.inputFiles()[:1]) if url.scheme == "file"]
+            stored = [field for file in files for field in pq.read_schema(url2pathname(file))]
+    for field in stored:
+        unit = field.type.unit if pa.types.is_duration(field.type) else "s"
+        if field.name.lower() == column.lower() and unit != "s":
+            yield (
+                f"{column!r} is stored as a timedelta, which Spark reads as a bare count of {unit}. For "
+                f"results in seconds, fit F.col({column!r}) / {_PER_SECOND[unit]:_}."
+            )
+
+
 def _from_pandas(frame: Any) -> DataFrame:
     columns = [(name, frame.iloc[:, i]) for i, name in enumerate(frame.columns)]
     for level, name in enumerate(frame.index.names):
@@ -82,8 +106,8 @@ def _from_pandas(frame: Any) -> DataFrame:
     df = from_arrow(current_session(), table)
     return df.select(
         *(
-            df[f"c{i}"].alias(str(name), metadata={UNTYPED: array is None})
-            for i, (array, (name, _)) in enumerate(zip(arrays, columns, strict=True))
+            df[f"c{i}"].alias(str(name), metadata={UNTYPED: array is None, SECONDS: series.dtype.kind == "m"})
+            for i, (array, (name, series)) in enumerate(zip(arrays, columns, strict=True))
         )
     )
 

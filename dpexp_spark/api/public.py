@@ -29,6 +29,7 @@ def public(
             raise TypeError(f"{name}() {error}") from None
         fit = kind(*args, **kwargs)
         doubts = (DOUBTFUL_KEYS,) * frames.looks_cut_from(fit.keys, df)
+        doubts += tuple(frames.on_bare_counts(df, fit.column))
         fit, df = replace(fit, keys=frames.keys_for(fit.keys, df, fit.group_by)), frames.as_spark(df)
         outcome = run_charged(fit, df)
         for message in doubts + outcome.warnings:

@@ -12,7 +12,7 @@ from pyspark.sql import types as T
 
 from dpexp_spark.errors import ArgumentError
 
-UNTYPED = "dpexp.untyped"  # In a field's metadata.
+UNTYPED, SECONDS = "dpexp.untyped", "dpexp.seconds"  # In a field's metadata.
 
 # How Spark prints subqueries. The array function exists() differs from EXISTS by the lambda inside it.
 _SUBQUERY = re.compile(r"subquery\(|listquery\(|\bexists\(([^()]*\)|(?!.*lambdafunction\())", re.DOTALL)
@@ -27,6 +27,7 @@ class Source:
     type: T.DataType
     label: str  # What was asked for: a name, or an expression's text.
     is_untyped: bool = False  # Text that stands for a pandas column of Python objects.
+    is_seconds: bool = False  # A number that stands for a timedelta.
     is_loose: bool = False  # A group column whose keys match in any spelling.
 
 
@@ -63,7 +64,8 @@ def resolve(df: DataFrame, wanted: Any, argument: str) -> Source:
         column = F.rtrim(column)  # Spark pads CHAR(n) values, which would then match no key.
     _refuse_file_facts(df, path[0].name, argument)
     label = ".".join(field.name for field in path)
-    return Source(column, field.name, field.dataType, label, bool((field.metadata or {}).get(UNTYPED)))
+    is_untyped, is_seconds = (bool((field.metadata or {}).get(mark)) for mark in (UNTYPED, SECONDS))
+    return Source(column, field.name, field.dataType, label, is_untyped, is_seconds)
 
 
 def _expression(df: DataFrame, column: Column, argument: str) -> Source:

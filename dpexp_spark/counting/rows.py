@@ -57,7 +57,7 @@ class Reading:
             raw["event"] = self.event.column, event_sql(self.event, "event")
         if self.entry:
             sql = number_sql(self.entry, "entry", self.clock)
-            if timeline and isinstance(self.entry.type, T.DayTimeIntervalType):
+            if timeline and (self.entry.is_seconds or isinstance(self.entry.type, T.DayTimeIntervalType)):
                 sql = f"({sql}) * {MICROS['s']}D / {MICROS[timeline.span.unit]}D"
             raw["entry"] = self.entry.column, sql
         if self.frequency:

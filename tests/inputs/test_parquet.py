@@ -8,8 +8,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+import dpexp_spark as dx
+from dpexp_spark.api.frames import as_spark
 from dpexp_spark.errors import ArgumentError
 from dpexp_spark.inputs.read import read_input
+from tests.counting.support import contents, scanned
 from tests.inputs.support import mounted, read, rows, write
 
 # Clocks in New York skipped this hour, so a trip through the session's zone would move it.
@@ -89,3 +92,16 @@ def test_files_that_cannot_be_joined_are_named_before_any_scan(spark, tmp_path):
         read(spark, tmp_path, ("wait_s", "end"))
     with pytest.raises(ArgumentError, match=r"'c\.parquet' cannot be read as Parquet"):
         read(spark, write(tmp_path, {"c.parquet": (tmp_path / "a.parquet").read_bytes()[:-9]}))
+
+
+def test_a_timedelta_is_never_taken_for_another_unit(spark, rng, tmp_path):
+    waits = pd.Series(pd.to_timedelta(np.arange(1, 301), "h"))
+    frame = pd.DataFrame({"came": pd.Timestamp(AT), "went": AT + waits, "late": waits / 2})
+    frame[["late"]].to_parquet(tmp_path / "a b.parquet")
+    with pytest.warns(UserWarning, match="bare count of ns"):
+        dx.private_quantile(spark.read.parquet(str(tmp_path)), "late", 0.5, epsilon=1)
+
+    frame.to_parquet(tmp_path / "a b.parquet")
+    for df in (as_spark(frame), read(spark, tmp_path, ("Late", "came", "went"))):
+        sketch = scanned(df, dx.duration("came", "went", unit="h"), "auto", entry="late")
+        assert contents(sketch.entries) == [(300, 0, pytest.approx(300 * 301 / 4, rel=1e-2), 0)]

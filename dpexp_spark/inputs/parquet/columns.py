@@ -28,6 +28,7 @@ _PLAIN: dict[str, T.DataType] = {
 class Stored:
     type: T.DataType  # What Spark is asked to read.
     meant: Callable[[Column], Column] | None = None
+    is_seconds: bool = False
 
 
 def stored(kind: pa.DataType) -> Stored | None:
@@ -38,7 +39,7 @@ def stored(kind: pa.DataType) -> Stored | None:
         return stored(kind.storage_type)
     if pa.types.is_duration(kind) or pa.types.is_time(kind):
         counts = T.IntegerType() if pa.types.is_time32(kind) else T.LongType()
-        return Stored(counts, lambda count: count / float(_PER_SECOND[kind.unit]))
+        return Stored(counts, lambda count: count / float(_PER_SECOND[kind.unit]), is_seconds=True)
     if pa.types.is_timestamp(kind):
         if kind.unit == "ns":
             return Stored(T.LongType(), lambda count: _from_nanoseconds(count, zoned=bool(kind.tz)))

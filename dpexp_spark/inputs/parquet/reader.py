@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from functools import reduce
+from typing import Any
 
 import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
+from dpexp_spark.counting.columns import SECONDS
 from dpexp_spark.errors import ArgumentError
 from dpexp_spark.inputs.files import Listing, is_spark_error, literal, strings
 from dpexp_spark.inputs.names import column, fold, position
@@ -61,7 +63,10 @@ def _frame(listing: Listing, options: Mapping[str, str], schema: pa.Schema, file
         list(map(literal, files))
     )
     return df.select(
-        *((p.meant(column(name)) if p.meant else column(name)).alias(name) for name, p in parts.items()),
+        *(
+            (p.meant(column(name)) if p.meant else column(name)).alias(name, metadata={SECONDS: p.is_seconds})
+            for name, p in parts.items()
+        ),
         *(F.lit(None).alias(field.name) for field in usable if pa.types.is_null(field.type)),
         *map(column, listing.partitions),
     )
@@ -71,6 +76,7 @@ def _united(frames: list[DataFrame], columns: Sequence[str]) -> DataFrame:
     """Each column in the narrowest type that holds it for all files, under the first file's spelling."""
     spelling: dict[str, str] = {}
     kinds: dict[str, list[T.DataType]] = {}
+    marks: dict[str, dict[str, Any]] = {}
     renamed = []
     for df in frames:
         folds = [fold(name) for name in df.columns]
@@ -81,6 +87,7 @@ def _united(frames: list[DataFrame], columns: Sequence[str]) -> DataFrame:
         renamed.append(df.toDF(*names))
         for name, field in zip(names, df.schema, strict=True):
             kinds.setdefault(name, []).append(field.dataType)
+            marks.setdefault(name, field.metadata)
     common = {name: kind for name, found in kinds.items() if (kind := _common(found))}
     for name in columns:
         at = position(name, list(kinds))
@@ -91,7 +98,10 @@ def _united(frames: list[DataFrame], columns: Sequence[str]) -> DataFrame:
     def widened(df: DataFrame) -> DataFrame:
         has = set(df.columns)
         return df.select(
-            [(column(n) if n in has else F.lit(None)).cast(k).alias(n) for n, k in common.items()]
+            [
+                (column(name) if name in has else F.lit(None)).cast(kind).alias(name, metadata=marks[name])
+                for name, kind in common.items()
+            ]
         )
 
     return reduce(lambda a, b: a.union(b), map(widened, renamed))
