@@ -11,7 +11,8 @@ from pyspark.sql import functions as F
 from dpexp_spark.base import checks, frames
 from dpexp_spark.errors import ArgumentError
 from dpexp_spark.families.records import is_spark_frame
-from dpexp_spark.inference.rows import Group, check_columns, read_result
+from dpexp_spark.inference.rows import DISTRIBUTION, Group, check_columns, read_result
+from dpexp_spark.inference.survival.inverse import REACH, inverse
 
 _MOST_ROWS = 10**15
 _ROWS_PER_TASK = 4_000_000
@@ -23,21 +24,22 @@ def sample(result: DataFrame, rows: int | None = None) -> DataFrame:
     """Draw synthetic values from each group's fitted distribution, at no privacy cost.
 
     Args:
-        result: From `fit_exponential` or `fit_pareto`, also filtered or read back from Parquet.
+        result: From any fit of a distribution, also filtered or read back from a release.
         rows: How many values for each group. By default, the group's `noisy_count`.
 
     Returns:
         The group columns and `value` (`synthetic_value` where a group column is called `value`). Groups with
         no estimate get no rows. Each call draws new values; reading one DataFrame twice gives the same ones.
+        A draw that falls past the end of an "empirical" curve is null.
     """
     if not is_spark_frame(result):
         raise ArgumentError(
-            f"result must be the Spark DataFrame from fit_exponential or fit_pareto, but is "
-            f"{type(result).__name__}. For one row, use the model's to_scipy().rvs(size)."
+            f"result must be the Spark DataFrame that a fit returned, but is "
+            f"{type(result).__name__}. For one row, use dx.model(row).to_scipy().rvs(size)."
         )
     check_columns(result.columns)
     rows = None if rows is None else checks.whole("rows", rows)
-    table = frames.to_arrow(result)
+    table = frames.to_arrow(frames.flattened(result))
     fit = read_result(table)
     groups = [group for group in fit.estimated if (rows or group.count) > 0]
     sizes = [rows or group.count for group in groups]
@@ -45,18 +47,27 @@ def sample(result: DataFrame, rows: int | None = None) -> DataFrame:
         raise ArgumentError(f"That is {sum(sizes):,} rows in all, above {_MOST_ROWS:,}. Pass a smaller rows.")
 
     width, owners, ends = _slices(sizes)
-    slices = _slice_table(table, fit.key_columns, fit.parameter, [groups[i] for i in owners], ends)
+    slices = {
+        "slice": np.arange(len(owners)),
+        "stop": np.array(ends, np.int64),
+        "owner": np.array(owners, np.int64),
+    }
+    positions = pa.array([group.position for group in groups], pa.int64())
+    # Keys go by number, so that no name of the user's needs quoting or can clash.
+    models = {f"key_{i}": table[name].take(positions) for i, name in enumerate(fit.key_columns)}
+    columns, value = (
+        _from_tables(groups) if fit.family == DISTRIBUTION else _from_formula(groups, fit.parameter)
+    )
+    models |= {"owner": np.arange(len(groups)), **columns}
     spark = result.sparkSession
     tasks = min(len(owners) * width // _ROWS_PER_TASK, _MOST_TASKS)
     numbered = (
         spark.range(0, len(owners) * width, 1, tasks if tasks >= _FEWEST_TASKS else None)
         .withColumn("slice", F.expr(f"id div {width}"))
-        .join(F.broadcast(frames.from_arrow(spark, slices)), "slice")
+        .join(F.broadcast(frames.from_arrow(spark, pa.table(slices))), "slice")
         .where(F.col("id") < F.col("stop"))
+        .join(F.broadcast(frames.from_arrow(spark, pa.table(models))), "owner")
     )
-    value = _standard_exponential(F.col("id")) / F.col("estimate")
-    if fit.family == "pareto":
-        value = F.col("minimum") * F.exp(value)
     keys = [F.col(f"key_{i}").alias(name) for i, name in enumerate(fit.key_columns)]
     return numbered.select(*keys, value.alias(_value_name(fit.key_columns)))
 
@@ -78,24 +89,36 @@ def _slices(sizes: list[int]) -> tuple[int, list[int], list[int]]:
     return width, owners, ends
 
 
-def _slice_table(
-    table: pa.Table, keys: tuple[str, ...], parameter: str, owners: list[Group], ends: list[int]
-) -> pa.Table:
-    """One row per slice. Keys go by number, so that no name of the user's needs quoting or can clash."""
-    positions = pa.array([group.position for group in owners], pa.int64())
-    columns: dict[str, Any] = {f"key_{i}": table[name].take(positions) for i, name in enumerate(keys)}
-    columns["slice"] = np.arange(len(owners), dtype=np.int64)
-    columns["stop"] = pa.array(ends, pa.int64())
-    columns["estimate"] = pa.array([checks.positive(parameter, g.estimate) for g in owners], pa.float64())
-    minima = [checks.positive("minimum", g.minimum) if parameter == "shape" else 0.0 for g in owners]
-    columns["minimum"] = pa.array(minima, pa.float64())
-    return pa.table(columns)
+def _from_formula(groups: list[Group], parameter: str) -> tuple[dict[str, Any], Column]:
+    """What each group needs to draw an exponential or Pareto value, and that value."""
+    columns = {"estimate": np.array([checks.positive(parameter, g.estimate) for g in groups], np.float64)}
+    value = -F.log(_uniform()) / F.col("estimate")
+    if parameter == "rate":
+        return columns, value
+    minima = np.array([checks.positive("minimum", g.minimum) for g in groups], np.float64)
+    return columns | {"minimum": minima}, F.col("minimum") * F.exp(value)
 
 
-def _standard_exponential(row_number: Column) -> Column:
-    """From a hash of the row number: unlike `rand`, it survives retries and any change of plan."""
-    bits = F.shiftrightunsigned(F.xxhash64(F.lit(secrets.randbits(63)), row_number), 12)
-    return -F.log((bits.cast("double") + 0.5) / 2.0**52)
+def _from_tables(groups: list[Group]) -> tuple[dict[str, Any], Column]:
+    """The same for any family or none, by a look-up among its quantiles."""
+    found = inverse([group.row for group in groups])
+    cells = found.log_values.shape[1] - 1
+    offsets = pa.array((cells + 1) * np.arange(len(groups) + 1), pa.int32())
+    tables = pa.ListArray.from_arrays(offsets, found.log_values.ravel())
+
+    z = 2 * F.atanh(2 * _uniform() - 1)
+    place = (F.asinh(z / 2) / REACH + 1) * (cells / 2)
+    cell = F.floor(place).cast("int")
+    below, above = (F.col("log_values")[cell + step] for step in (0, 1))
+    value = F.exp(below + (place - cell) * (above - below))
+    value = F.when(_uniform() < F.col("zeros"), 0.0).when(_uniform() < F.col("known"), value)
+    return {"zeros": found.zeros, "known": found.known, "log_values": tables}, value
+
+
+def _uniform() -> Column:
+    """New at each call. From a hash of the row number: unlike `rand`, it survives retries and a new plan."""
+    bits = F.shiftrightunsigned(F.xxhash64(F.lit(secrets.randbits(63)), F.col("id")), 12)
+    return (bits.cast("double") + 0.5) / 2.0**52
 
 
 def _value_name(keys: tuple[str, ...]) -> str:

@@ -6,6 +6,7 @@ from typing import Any, cast
 import pyarrow as pa
 import pyspark
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
 from dpexp_spark.base.nested import unnest
@@ -31,6 +32,16 @@ def to_arrow(df: DataFrame) -> pa.Table:
 
     columns = [column(i, field.type) for i, field in enumerate(schema)]
     return pa.Table.from_arrays(columns, names=schema.names)
+
+
+def flattened(df: DataFrame) -> DataFrame:
+    """With JSON text for maps and structs, which do not pass through Arrow on every Spark."""
+    columns = []
+    for field in df.schema:
+        column = F.col("`" + field.name.replace("`", "``") + "`")
+        is_deep = getattr(field.dataType, "elementType", field.dataType).typeName() in ("map", "struct")
+        columns.append((F.to_json(column) if is_deep else column).alias(field.name))
+    return df.select(*columns)
 
 
 def from_arrow(spark: SparkSession, table: pa.Table) -> DataFrame:

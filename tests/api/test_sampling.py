@@ -9,11 +9,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pyspark.sql import functions as F
-from scipy import stats
+from scipy import special, stats
 
+import dpexp_spark as dx
 from dpexp_spark.api.sampling import _slices, sample
 from dpexp_spark.base import frames
 from dpexp_spark.errors import ArgumentError
+from dpexp_spark.inference.survival.inverse import REACH, inverse
+from dpexp_spark.inference.survival.rows import Row
+from tests.curve_rows import LAWS, every_shape, late_entry, only, trial
 from tests.result_rows import exponential_row, pareto_row, table
 
 SIGNIFICANCE = 1e-8
@@ -54,6 +58,36 @@ def test_values_follow_each_groups_model_and_no_other(stored, row, model):
         shares.append(model(parameter).cdf(values))
     for one, other in [shares, (shares[0][1:], shares[0][:-1])]:
         assert abs(np.corrcoef(one, other)[0, 1]) < stats.norm.isf(SIGNIFICANCE) / math.sqrt(DRAWS)
+
+
+def test_values_follow_any_family_or_curve_with_its_zeros_its_start_and_its_end(spark):
+    result = pa.concat_tables([every_shape().table, trial().table.slice(1, 1), late_entry().table])
+    rows = {row["kind"]: row for row in result.to_pylist()}
+    drawn = frames.to_arrow(sample(frames.from_arrow(spark, result), DRAWS)).to_pandas()
+    assert set(drawn.kind) == set(rows) - {"empty"}
+    # Dvoretzky, Kiefer and Wolfowitz's bound, which also holds for a law with a point mass.
+    allowed = math.sqrt(math.log(2 / SIGNIFICANCE) / (2 * DRAWS))
+    for kind, values in drawn.groupby("kind").value:
+        model, start = dx.model(rows[kind]), rows[kind]["observed_from"]
+        values = np.sort(values.fillna(math.inf))
+        times = np.append(values[np.isfinite(values)][:-1:30], start)
+        above = 1 - np.searchsorted(values, times, side="right") / DRAWS
+        right, wrong = (model.sf(x) / (model.sf(start) if start else 1) for x in (times, times / 1.2))
+        assert np.abs(above - right).max() < allowed < np.nanmax(np.abs(above - wrong)), kind
+        assert np.isinf(values).mean() == pytest.approx(0.8 * (kind == "cured"), abs=0.03)
+        assert values[0] >= start * (1 - 1e-9)
+
+
+@pytest.mark.parametrize("name", LAWS)
+def test_the_coarsest_table_of_quantiles_is_close_far_into_the_tails(name, monkeypatch):
+    monkeypatch.setattr("dpexp_spark.inference.survival.inverse._CELLS_IN_ALL", 1)
+    (row,) = only(every_shape(), name)
+    found, model = inverse([Row(row)]), dx.model(row).to_scipy()
+    (logs,) = found.log_values
+    z = 2 * np.sinh(np.linspace(-REACH, REACH, 2 * len(logs) - 1)[1::2])
+    above = model.sf(np.exp((logs[1:] + logs[:-1]) / 2))
+    np.testing.assert_allclose(above, special.expit(-z), atol=1e-3)
+    np.testing.assert_allclose(above, special.expit(-z), rtol=0.05, atol=1e-15)
 
 
 def test_default_is_the_noisy_count_and_keys_keep_their_names_and_types(spark):

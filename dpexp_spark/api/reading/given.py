@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from pyspark.sql import functions as F
 
 from dpexp_spark.base import frames
 from dpexp_spark.base.arrays import Floats, Ints
@@ -50,13 +49,7 @@ def read(result: Any) -> Given:
         )
     others = [name for name in names if name not in COLUMNS]
     if is_spark_frame(frame):
-        # Maps and structs do not pass through Arrow on every Spark, so they come as JSON text.
-        quoted = {name: F.col("`" + name.replace("`", "``") + "`") for name in names}
-        deep = {f.name for f in frame.schema if f.dataType.typeName() in ("map", "struct")}
-        wanted = [name for name in names if name != "candidates"]
-        frame = frames.to_arrow(
-            frame.select(*((F.to_json(quoted[n]) if n in deep else quoted[n]).alias(n) for n in wanted))
-        )
+        frame = frames.to_arrow(frames.flattened(frame.drop("candidates")))
     if isinstance(frame, pa.Table):
         own = [name for name in frame.column_names if name in COLUMNS and name != "candidates"]
         keys, records = frame.select(others), frame.select(own).to_pylist()
