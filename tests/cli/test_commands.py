@@ -9,6 +9,7 @@ import pytest
 
 import dpexp_spark as dx
 from dpexp_spark.cli.main import main
+from tests.report.test_page import plot_texts
 
 
 @pytest.fixture
@@ -63,6 +64,18 @@ def test_json_with_typed_keys(dpexp, calls, keys):
     assert [row["shape"] for row in rows] == pytest.approx([3, 3], rel=0.08)
 
 
+def test_a_distribution_as_json_and_in_a_report(dpexp, calls, tmp_path):
+    printed = dpexp(
+        *("fit", calls / "calls.parquet", "--column=wait", "--family=weibull,gamma", "--epsilon=1", "--json"),
+        *("--group-by=year", "--keys=2024,1999", "--report", tmp_path / "r.html"),
+    )
+    empty, row = json.loads(printed.out)
+    assert (empty["parameters"], empty["fit_status"]) == (None, "too_few_rows")
+    assert row["parameters"] == pytest.approx({"shape": 1, "scale": 50}, rel=0.1)
+    assert row["candidates"][0]["parameters"] == row["parameters"]
+    assert all("wait" in text for text in plot_texts((tmp_path / "r.html").read_text("utf-8")))
+
+
 def test_a_ledger_and_a_report(dpexp, calls, tmp_path):
     url = f"sqlite:///{tmp_path}/ledger.db"
     words = ["fit", calls / "calls.parquet", "--column=wait", "--epsilon=1", "--json", "--ledger", url]
@@ -100,6 +113,14 @@ def test_demo_shows_the_truth_beside_the_fit(dpexp):
         line for line in reversed(printed.splitlines()) if line.startswith("billing")
     ).split()
     assert (float(truth), float(private)) == pytest.approx((1 / 45, 1 / 45), rel=0.03)
+    plans = [line.split() for line in printed.splitlines()[-3:]]
+    assert [plan[:3] for plan in plans] == [
+        ["monthly", "weibull", "weibull"],
+        ["trial", "none", "empirical"],
+        ["yearly", "lognormal", "lognormal"],
+    ]
+    assert [float(plan[4]) for plan in plans] == pytest.approx([float(plan[3]) for plan in plans], rel=0.08)
+    assert printed.index("paper") < printed.index("fit_exponential") < printed.index("fit_distribution")
 
 
 def test_plan(dpexp):
