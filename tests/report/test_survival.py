@@ -189,10 +189,9 @@ def test_the_page_has_the_curve_the_quantiles_the_comparisons_and_the_ranked_fam
     assert [float(ratio), float(low), float(high)] == pytest.approx(expected, abs=1e-3)
     tenth = re.search(r"Quantiles kind 10% 25% median control (\S+) ", text)[1]
     assert float(tenth) == pytest.approx(-2500 * math.log(0.9), rel=0.1)
-    ranked = re.findall(r'<tr class="(\w*)"><td>(\w+)</td>', page)[:7]
-    (control,) = only(trial(), "control")
-    assert [name for _, name in ranked] == [candidate["family"] for candidate in control["candidates"]]
-    assert [kind for kind, _ in ranked] == ["chosen"] + [""] * 6
+    ranked = re.findall(r'<tr class="(\w*)"><td>(\w+)</td>', page)
+    tried = [(c["family"], row["family"]) for row in trial().table.to_pylist() for c in row["candidates"]]
+    assert ranked == [("chosen" * (name == chosen), name) for name, chosen in tried] and len(ranked) == 21
 
 
 def test_the_page_explains_every_stage_and_a_late_start():
