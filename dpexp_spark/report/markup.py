@@ -8,7 +8,8 @@ from dpexp_spark.report.style import status_text
 
 MISSING = "–"
 _MOST_ROWS = 5000  # A browser takes seconds to lay out more, and nobody reads them.
-_VISIBLE_ROWS = 13  # What the table's box holds before it scrolls.
+_VISIBLE_ROWS = 8  # What a table's box holds before it scrolls, where a row has two lines.
+_SCROLL = "<strong>Scroll the table for more groups.</strong>"
 
 
 def largest(groups: Sequence[Group], most: int) -> list[Group]:
@@ -23,12 +24,19 @@ def listed(fit: Result) -> tuple[list[Group], list[str]]:
     if len(groups) > _VISIBLE_ROWS:
         groups.sort(key=lambda group: group.status != "poor_fit")
         order = " Poor fits come first." if groups[0].status == "poor_fit" else ""
-        notes.append(f"<strong>Scroll the table for more groups.</strong>{order}")
+        notes.append(_SCROLL + order)
     if len(groups) < len(fit.groups):
         notes.append(
             f"These are the {_MOST_ROWS:,} largest of {len(fit.groups):,} groups; the result has all."
         )
     return groups, notes
+
+
+def part(shown: list[Group], fit: Result) -> str:
+    """What starts the note under a table of these curves."""
+    fitted = len(fit.estimated)
+    cut = f"These are the {len(shown):,} largest of {fitted:,} curves. " * (len(shown) < fitted)
+    return f"{_SCROLL} " * (len(shown) > _VISIBLE_ROWS) + cut
 
 
 def badge(status: str) -> str:

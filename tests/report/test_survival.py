@@ -32,7 +32,7 @@ def test_the_curve_its_band_the_family_and_the_numbers_at_risk_are_the_truth(nam
         np.testing.assert_allclose(line.get_ydata(), law.sf(line.get_xdata()), atol=0.02)
     assert len(ax.lines) == 2 and legend(ax)[:2] == ["private Kaplan-Meier curve", "95% interval"]
     np.testing.assert_allclose(at_risk(ax), ROWS * law.sf(ax.get_xticks()), atol=0.02 * ROWS)
-    assert law.cdf(ax.get_xlim()[0]) < 0.02 and law.sf(ax.get_xlim()[1]) < 0.02
+    assert law.cdf(ax.get_xlim()[0]) < 0.03 and law.sf(ax.get_xlim()[1]) < 0.02
 
     band, read = (
         ax.collections[0].get_paths()[0],

@@ -33,9 +33,7 @@ def readings(fit: Result, column: str | None) -> str:
     if not fit.estimated:
         return ""
     groups = markup.largest(fit.estimated, _MOST_READ)
-    part = f"These are the {len(groups):,} largest of {len(fit.estimated):,} curves. " * (
-        len(groups) < len(fit.estimated)
-    )
+    part = markup.part(groups, fit)
     curves = figures.image(draw_survival, fit, column, (7.5, survival_height(fit)), "The survival curves")
     parts = [
         "<h3>The survival curve</h3>",

@@ -17,8 +17,8 @@ from dpexp_spark.report.survival import read
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_HIDDEN = 0.005  # The share of rows that may lie past the end, and of events before a log axis starts.
-_SKEWED = 14  # An end this many times the middle event's time gets a log axis. An exponential's is 7.6.
+_EARLY, _LATE = 0.02, 0.005  # The shares of events before an axis that starts late, and past its end.
+_SKEWED = 18  # An end this many times the middle event's time gets a log axis. An exponential's is 7.6.
 _STEPS = 6  # The most between ticks.
 _POINTS = 300
 
@@ -79,6 +79,6 @@ def _landmarks(group: Group) -> tuple[float, float, float, float]:
     curve = read.points(group)
     times, left = curve["time"], curve["survival"]
     fallen = (left[0] - left) / max(left[0] - left[-1], 1e-12)
-    first = max(np.interp(_HIDDEN, fallen, times), times[times > 0][0])
-    end = min(np.interp(-_HIDDEN * left[0], -left, times), group.number("observed_until") or math.inf)
+    first = max(np.interp(_EARLY, fallen, times), times[times > 0][0])
+    end = min(np.interp(-_LATE * left[0], -left, times), group.number("observed_until") or math.inf)
     return times[0], first, max(np.interp(0.5, fallen, times), first), max(end, first)
