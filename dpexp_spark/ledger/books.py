@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from datetime import date
 from fractions import Fraction
 from functools import cache
+from itertools import pairwise
 
 from dpexp_spark.ledger.composition import Rule, Spent
 from dpexp_spark.ledger.days import Days, span_text
@@ -35,20 +36,6 @@ class Books:
         self._entries, self._rule, self._per_day = entries, rule, per_day
         self._left = cache(rule.left)
         self._everywhere = _total([entry for entry in entries if not (per_day and entry.days)])
-        changes: dict[int, Spent] = defaultdict(Spent)
-        for entry in entries:
-            if per_day and entry.days:
-                cost = Spent.on(entry.epsilon, entry.delta)
-                changes[entry.days.first.toordinal()] += cost
-                changes[entry.days.last.toordinal() + 1] -= cost
-        # Walking from change to change makes the work grow with the releases, not with the days they span.
-        steps = sorted(day for day, change in changes.items() if change != Spent())
-        self._spans: list[tuple[date, date, Spent]] = []
-        spent = self._everywhere
-        for start, end in zip(steps, steps[1:], strict=False):  # noqa: RUF007
-            spent += changes[start]
-            if spent != self._everywhere:
-                self._spans.append((date.fromordinal(start), date.fromordinal(end - 1), spent))
 
     @property
     def calendar(self) -> Days | None:
@@ -56,10 +43,22 @@ class Books:
         return next((entry.days for entry in self._entries if entry.days and self._per_day), None)
 
     def _within(self, days: Days | None) -> list[tuple[date, date, Spent]]:
-        if days is None:
-            return self._spans
-        spans = [(max(first, days.first), min(last, days.last), spent) for first, last, spent in self._spans]
-        return [span for span in spans if span[0] <= span[1]]
+        """What was spent on those of these days that releases have named."""
+        low, high = (days.first, days.last) if days else (date.min, date.max)
+        changes: dict[int, Spent] = defaultdict(Spent)
+        for entry in self._entries if self._per_day else ():
+            if entry.days and entry.days.first <= high and low <= entry.days.last:
+                cost = Spent.on(entry.epsilon, entry.delta)
+                changes[max(entry.days.first, low).toordinal()] += cost
+                changes[min(entry.days.last, high).toordinal() + 1] -= cost
+        # Walking from change to change makes the work grow with the releases, not with the days they span.
+        steps = sorted(day for day, change in changes.items() if change != Spent())
+        spans, spent = [], self._everywhere
+        for start, end in pairwise(steps):
+            spent += changes[start]
+            if spent != self._everywhere:
+                spans.append((date.fromordinal(start), date.fromordinal(end - 1), spent))
+        return spans
 
     def left(self, days: Days | None) -> tuple[Fraction, Fraction]:
         """The most that a release of these days, or of the whole table, may cost."""
@@ -93,6 +92,8 @@ class Books:
             left=spendable(*self.left(days)),
             days=days,
             calendar=self.calendar,
-            spans=tuple(Span(first, last, plain(spent), left(spent)) for first, last, spent in self._spans),
+            spans=tuple(
+                Span(first, last, plain(spent), left(spent)) for first, last, spent in self._within(None)
+            ),
             other_days=left(self._everywhere),
         )

@@ -13,6 +13,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime, timezone
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import sqlalchemy as sa
@@ -109,14 +110,20 @@ def _now() -> str:
     return datetime.now(timezone.utc).isoformat(timespec="seconds")
 
 
+@lru_cache(maxsize=256)
+def _fraction(text: str) -> Fraction:
+    """Years of releases repeat a few costs, and are all read for each charge."""
+    return Fraction(text)
+
+
 def _entry(row: Any) -> Entry:
     specification = json.loads(row.specification)
     terms = specification.pop(_TERMS, {})
     return Entry(
         row.release_id,
         specification,
-        Fraction(row.epsilon),
-        Fraction(row.delta),
+        _fraction(row.epsilon),
+        _fraction(row.delta),
         row.privacy_unit,
         datetime.fromisoformat(row.released_at),
         row.library_version,
