@@ -19,6 +19,10 @@ from dpexp_spark.counting.rows import Reading
 from dpexp_spark.counting.sketch import EVENT_POSITION, EVENTS, PEOPLE, POSITION, ROWS, SKIPPED, Sketch
 
 _MANY_KEYS = 2000
+_WIDE = 4
+# Spark's fast hash table takes about 65 * slot + key, and tries two buckets. This keeps whole-number keys of
+# different slots from meeting there.
+_SPREAD = 251
 
 
 @dataclass(frozen=True)
@@ -64,45 +68,49 @@ class Scan:
         return bound_people(rows, groups, self.max_rows_per_unit, max_groups), groups
 
     def _terms(self) -> dict[int, str]:
-        """What each row adds to the sketch's columns, other than its count."""
-        terms = {POSITION: values.position_sql("(place - bin)", self.binning)}
+        """What each row adds to the sketch's columns."""
+        terms = {ROWS: "1", POSITION: values.position_sql(self.binning)}
         if self.reading.censored:
             terms[EVENTS] = "coalesce(event, 0)"
             if self.binning.places_events:
                 terms[EVENT_POSITION] = f"{terms[EVENTS]} * {terms[POSITION]}"
-        if self.selects_keys or self.reading.person:
-            terms[PEOPLE] = "CAST(first AS INT)" if self.reading.person else "1"
+        if self.reading.person:
+            terms[PEOPLE] = "CAST(first AS INT)"
         return terms
 
     @property
-    def _pairs_bins(self) -> bool:
-        """With many groups, the size of Spark's hash table sets the speed. Pairs of bins halve it."""
+    def _width(self) -> int:
+        """The bins in a slot. With many groups, the entries in Spark's hash table set the speed."""
         many = self.selects_keys or (self.keys is not None and self.keys.num_rows >= _MANY_KEYS)
-        return many and not self.reading.frequency
+        return _WIDE if many and not self.reading.frequency else 1
 
     def query(self) -> DataFrame:
-        """The totals of each group and `slot`: a bin, or a pair of bins with the upper one's part apart."""
+        """The totals of each group and `slot`: of all its bins, and of each but the first."""
         rows, groups = self._placed_rows(), self._key_names
         if self.reading.person:
             rows, groups = self._bounded(rows)
-        terms, sides = self._terms(), ["entering"] if self.reading.entry else []
         if self.reading.entry:
             rows = _with_entries(rows)
-        rows = rows.selectExpr("*", "floor(place) AS bin").selectExpr(
-            *groups,
-            *sides,
-            *["weight"] * bool(self.reading.frequency),
-            "shiftright(bin, 1) AS slot" if self._pairs_bins else "bin AS slot",
-            "bin & 1L AS odd",
-            *(f"{sql} AS term{i}" for i, sql in terms.items()),
+        kept = [name for name in rows.columns if name != "place"]
+        terms, width = self._terms(), self._width
+
+        def total(i: int, part: int) -> str:
+            if self.reading.frequency:
+                return frequency.total_sql(terms[i])
+            if not part:
+                return "count(1)" if i == ROWS else f"sum({terms[i]})"
+            # A row counts in one bin alone. Multiplying by 0 or 1 is faster than a branch.
+            flag = f"(shiftright({1 << part}L, CAST({values.BIN_SQL} & {width - 1}L AS INT)) & 1L)"
+            return f"sum({flag})" if i == ROWS else f"sum({flag} * {terms[i]})"
+
+        slot = f"shiftright({values.BIN_SQL}, {width.bit_length() - 1})"
+        slot = f"{slot} * {_SPREAD}L AS slot" if width > 1 else f"{slot} AS slot"
+        totals = [f"{total(i, part)} AS total{i}_{part}" for i in terms for part in range(width)]
+        cells = (
+            values.with_points(rows, kept, self.binning)
+            .groupBy(F.expr(slot), *groups, *["entering"] * bool(self.reading.entry))
+            .agg(*map(F.expr, totals))
         )
-        totals = [f"count(1) AS total{ROWS}", *(f"sum(term{i}) AS total{i}" for i in terms)]
-        if self.reading.frequency:
-            weighed = {ROWS: "1", **{i: f"term{i}" for i in terms}}
-            totals = [f"{frequency.total_sql(term)} AS total{i}" for i, term in weighed.items()]
-        if self._pairs_bins:
-            totals += [f"sum(odd) AS upper{ROWS}", *(f"sum(term{i} * odd) AS upper{i}" for i in terms)]
-        cells = rows.groupBy(*groups, *sides, "slot").agg(*map(F.expr, totals))
 
         if self.keys is not None and not self.reading.person:
             return self._numbered(cells)
@@ -140,13 +148,14 @@ class Scan:
         else:
             groups = np.zeros(cells.num_rows, np.int64) if keys is None else column("number")
 
-        width = 2 if self._pairs_bins else 1
-        totals = np.zeros((width, cells.num_rows, max(PEOPLE, *self._terms()) + 1), np.int64)
-        for i in (ROWS, *self._terms()):
-            if self._pairs_bins:
-                totals[1, :, i] = column(f"upper{i}")
-            totals[0, :, i] = column(f"total{i}") - totals[1:, :, i].sum(axis=0)
-        bins = width * column("slot") + np.arange(width)[:, None]
+        width, terms = self._width, self._terms()
+        totals = np.zeros((width, cells.num_rows, max(PEOPLE, *terms) + 1), np.int64)
+        for i in terms:
+            totals[:, :, i] = [column(f"total{i}_{part}") for part in range(width)]
+        totals[0] -= totals[1:].sum(axis=0)
+        if self.selects_keys and PEOPLE not in terms:
+            totals[:, :, PEOPLE] = totals[:, :, ROWS]
+        bins = width * (column("slot") // (_SPREAD if width > 1 else 1)) + np.arange(width)[:, None]
         filled = (totals[:, :, ROWS] > 0) & (bins != values.OUTSIDE)
         groups = np.broadcast_to(groups, bins.shape)
         size = 1 if keys is None else keys.num_rows

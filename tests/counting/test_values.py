@@ -11,8 +11,10 @@ from pyspark.sql import functions as F
 import dpexp_spark as dx
 from benchmarks.simulate import sketch_of
 from dpexp_spark.api.by_name import prepare
-from dpexp_spark.counting.grid import UNIT
+from dpexp_spark.base.frames import to_arrow
+from dpexp_spark.counting.grid import OCTAVES, UNIT, Binning, LogGrid
 from dpexp_spark.counting.sketch import EVENTS, POSITION, ROWS, ZERO
+from dpexp_spark.counting.values import place_sql, with_points
 from tests.tables import table
 
 GROUP = np.array([0])
@@ -110,7 +112,7 @@ def test_spark_builds_the_sketch_that_the_simulations_use(spark, given):
     assert np.array_equal(sketch._keys, expected._keys)
     rows = sketch._totals[:, ROWS]
     assert np.array_equal(rows, expected._totals[:, ROWS])
-    assert (np.abs(sketch._totals - expected._totals)[:, POSITION] <= 30 * rows).all()
+    assert (np.abs(sketch._totals[:, POSITION] - expected._totals[:, POSITION]) <= 30 * rows).all()
     assert ((sketch._totals[:, POSITION] >= 0) & (sketch._totals[:, POSITION] <= UNIT * rows)).all()
 
 
@@ -119,6 +121,27 @@ def test_every_power_of_two_starts_its_octave(spark):
     sketch, _ = scan(table(spark, "x double", np.exp2(powers).tolist()))
     assert np.array_equal(sketch.octaves()[1], powers)
     assert sketch.between(GROUP, ZERO, 2 * powers + 1).tolist() == list(range(1, len(powers) + 1))
+
+
+@pytest.mark.usefixtures("ansi")
+@pytest.mark.parametrize("binning", [Binning(LogGrid(2)), Binning(LogGrid(2048), log_positions=True)])
+def test_each_point_is_right_to_one_unit(spark, binning):
+    """Also on both sides of every power of two, where the octave is hardest to tell."""
+    powers, grid = np.exp2(np.arange(-OCTAVES, OCTAVES + 1)), binning.grid
+    edges = grid.edge(np.arange(-2048, 2048) % (500 * grid.per_octave))
+    spread = np.exp2(np.random.default_rng(0).uniform(-60, 60, 4000))
+    x = np.concatenate([edges, powers, np.nextafter(powers[1:], 0), np.nextafter(powers, np.inf), spread])
+    rows = table(spark, "x double", x.tolist()).selectExpr("x", f"{place_sql('x', binning)} AS place")
+    found = to_arrow(with_points(rows, ["x"], binning))
+    x, points = found["x"].to_numpy(), found["point"].to_numpy()
+
+    mantissa, exponent = np.frexp(x)
+    exact = np.log2(2 * mantissa) * grid.per_octave
+    if not binning.log_positions:
+        exact = np.interp(2 * mantissa, [1, math.sqrt(2), 2], [0, 1, 2])
+    assert np.abs(points - (exponent - 1).astype(np.int64) * grid.per_octave * UNIT - exact * UNIT).max() < 1
+    on_edge = np.isin(x, np.append(edges, powers))
+    assert np.array_equal(points[on_edge], grid.nearest(x[on_edge]) * UNIT)
 
 
 @pytest.mark.parametrize(
@@ -143,7 +166,7 @@ def test_the_longest_intervals_raise_nothing(spark):
     assert summary(scan(df)[0]) == (1, 0, 1, 1024)
 
 
-def test_pairing_bins_for_many_groups_gives_the_same_sketch(spark):
+def test_wide_slots_for_many_groups_give_the_same_sketch(spark):
     df = spark.range(3000).selectExpr("id % 2 AS g", "id % 3 = 0 AS e", "id % 97 - 2.5 * (id % 5) AS x")
     few, many = (scan(df, event="e", group_by="g", keys=range(keys))[0] for keys in (2, 2000))
     assert np.array_equal(few._keys, many._keys)
