@@ -15,7 +15,9 @@ from dpexp_spark.base.arrays import Ints
 
 dp.enable_features("contrib")
 
-_BATCH = 2000  # Draws per call when threads share the work. OpenDP runs without Python's global lock.
+# OpenDP runs without Python's global lock, so threads share the work. A call costs as much as 20 draws.
+_THREADS = min(os.cpu_count() or 1, 8)
+_LEAST_BATCH, _MOST_BATCH = 100, 10_000
 
 
 @lru_cache(maxsize=1024)
@@ -32,13 +34,15 @@ def _noisy_max(scale: float) -> Any:
 def _run(measurement: Any, inputs: list[Ints]) -> list[Any]:
     if len(inputs) == 1:
         return [measurement(inputs[0])]
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
+    with ThreadPoolExecutor(_THREADS) as pool:
         return list(pool.map(measurement, inputs))
 
 
 def laplace(values: Ints, scale: float) -> Ints:
     """A vector plus independent noise with P(z) proportional to exp(-|z| / scale). Sums saturate."""
-    batches = np.array_split(np.ascontiguousarray(values, np.int64), len(values) // _BATCH + 1)
+    rounds = len(values) // (_THREADS * _MOST_BATCH) + 1
+    count = min(rounds * _THREADS, max(len(values) // _LEAST_BATCH, 1))
+    batches = np.array_split(np.ascontiguousarray(values, np.int64), count)
     return np.concatenate([np.asarray(batch, np.int64) for batch in _run(_laplace(scale), batches)])
 
 
