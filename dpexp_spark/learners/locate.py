@@ -73,7 +73,7 @@ class Median:
 
 
 def find_median(sketch: Sketch, budget: Budget, rows: Floats, active: Mask, ends: Ends) -> Median:
-    """Many small groups first search a window that they share. One that lands on its end searches again."""
+    """Many groups first search a window that they share. One that lands on its end searches again."""
     octaves, cells = Ladder(sketch.grid, 1), int(ends[1] - ends[0])
 
     def search(split: splits.QuantileSplit, groups: Mask, span: Ends) -> tuple[np.ndarray, ...]:
@@ -82,19 +82,25 @@ def find_median(sketch: Sketch, budget: Budget, rows: Floats, active: Mask, ends
         return rung, unspent - budget.row_epsilon, np.full(len(rung), span[1] - span[0]), split.by_search
 
     small = active & ~splits.quantile_split(rows * budget.row_epsilon, cells).by_search
-    settled, near = np.zeros(sketch.size, bool), None
-    if window := _shared_window(sketch, budget, rows, small, ends):
-        split = splits.window_split(rows * budget.row_epsilon, int(window[1] - window[0]), cells)
-        near = search(split, small, window)
-        settled = small & (near[0] > window[0]) & (near[0] < window[1] - 1)
-    far = search(splits.quantile_split(rows * budget.row_epsilon, cells), active & ~settled, ends)
-    rung, *how = (np.where(settled, *pair) for pair in zip(near or far, far, strict=True))
+    settled, rounds = np.zeros(sketch.size, bool), []
+    # Apart, since large groups would outweigh the small ones, which lose more by a second search.
+    for groups in (small, active & ~small):
+        if window := _shared_window(sketch, budget, rows, groups, ends):
+            split = splits.window_split(rows * budget.row_epsilon, int(window[1] - window[0]), cells)
+            near = search(split, groups, window)
+            inside = groups & (near[0] > window[0]) & (near[0] < window[1] - 1)
+            settled |= inside
+            rounds.append((inside, near))
+    found = search(splits.quantile_split(rows * budget.row_epsilon, cells), active & ~settled, ends)
+    for inside, near in rounds:
+        found = tuple(np.where(inside, *pair) for pair in zip(near, found, strict=True))
+    rung, *how = found
     return Median(rung, (rung <= ends[0]) | (rung >= ends[1] - 1), *how)
 
 
-def _shared_window(sketch: Sketch, budget: Budget, rows: Floats, small: Mask, ends: Ends) -> Ends | None:
-    """The octaves that hold most rows of the small groups, from one histogram of a sample of them."""
-    groups, low, high = np.flatnonzero(small), int(ends[0]), int(ends[1])
+def _shared_window(sketch: Sketch, budget: Budget, rows: Floats, chosen: Mask, ends: Ends) -> Ends | None:
+    """The octaves that hold most rows of the chosen groups, from one histogram of a sample of them."""
+    groups, low, high = np.flatnonzero(chosen), int(ends[0]), int(ends[1])
     if len(groups) < _POOL_FROM or high - low < 4 * _LEAST_WINDOW:
         return None
     pooled = np.zeros(sketch.size, bool)

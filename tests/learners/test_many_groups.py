@@ -1,4 +1,4 @@
-"""Many small groups share a search, and empty ones share their counts. The draws are what costs time."""
+"""Many groups share a search, and empty ones share their counts. The draws are what costs time."""
 
 import numpy as np
 import pytest
@@ -42,6 +42,17 @@ def test_groups_far_from_the_rest_are_fitted(rng, factor):
     fits, draws = counted(samples)
     assert draws < 30
     assert np.mean((fits.status == OK)[:200] & (np.abs(np.log(fits.value[:200] * factor)) < 0.3)) >= 0.98
+
+
+def test_large_groups_share_a_window_of_their_own(rng):
+    samples = [rng.exponential(mean, rows) for mean, rows in [(1, 200), (1e6, 2000), (1e-9, 2000)]]
+    copies = [1000, 1000, 20]
+    which = np.repeat(np.arange(3), copies)
+    fits, draws = counted([samples[i] for i in which], check_fit=False)
+    errors = np.abs(np.log(fits.value * np.array([sample.mean() for sample in samples])[which]))
+    assert draws < 9
+    assert (fits.status == OK).mean() >= 0.997
+    assert (errors[which > 0] < 0.1).all()
 
 
 def test_tiny_groups_outside_the_window_give_no_wild_number(rng):
