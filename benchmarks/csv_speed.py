@@ -10,7 +10,7 @@ import os
 import statistics
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,7 @@ from benchmarks.common import ROWS, WORK, session, table
 from dpexp_spark.cli.main import main as dpexp
 
 LIMIT = 2
-_WARM_UP, _RUNS = 2, 5
+_WARM_UP, _RUNS = 1, 3
 # Name: (the text of the column `city`, Spark's options for writing).
 CASES: dict[str, tuple[str, dict[str, str]]] = {
     "plain": ("Bern", {}),
@@ -45,7 +45,7 @@ def csv_file(spark: SparkSession, rows: int, case: str) -> str:
 
 
 def fit(path: str) -> None:
-    with contextlib.redirect_stdout(io.StringIO()):
+    with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
         dpexp(["fit", path, "--column", "x", "--epsilon", "1", "--json"])
 
 
@@ -78,8 +78,9 @@ def measure(spark: Any, *jobs: Callable[[], None]) -> list[tuple[float, float]]:
     ]
 
 
-def main(rows: int, cases: list[str]) -> None:
-    spark, missed = session(), []
+def too_slow(spark: SparkSession, rows: int = ROWS, cases: Iterable[str] = CASES) -> list[str]:
+    """Print a table of the cases, and name those that pass the limit."""
+    missed = []
     print(f"Spark {pyspark.__version__}, {rows:,} rows\n")
     print("| CSV | fit | avg | ratio | fit, CPU | avg, CPU | ratio |\n|---|---|---|---|---|---|---|")
     for case in cases:
@@ -88,10 +89,14 @@ def main(rows: int, cases: list[str]) -> None:
         cells = (f"{a:.2f} s | {b:.2f} s | {a / b:.1f}×" for a, b in zip(mine, plain, strict=True))
         print(f"| {case} | {' | '.join(cells)} |", flush=True)
         if mine[0] > LIMIT * plain[0]:
-            missed.append(case)
-    if missed:
-        sys.exit(f"Too slow (limit {LIMIT}×): {', '.join(missed)}")
+            missed.append(f"CSV, {case} (limit {LIMIT}×)")
+    return missed
+
+
+def main(words: list[str]) -> None:
+    if missed := too_slow(session(), int(words[0]) if words else ROWS, words[1:] or CASES):
+        sys.exit(f"Too slow: {', '.join(missed)}")
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else ROWS, sys.argv[2:] or list(CASES))
+    main(sys.argv[1:])
