@@ -40,7 +40,7 @@ def test_a_table_under_a_title_on_a_later_sheet(spark, tmp_path):
     made["Calls"]["B8"].number_format = "h:mm:ss"  # A day and a half, in a format that stops at 24 hours.
     saved(tmp_path, made)
     write(tmp_path, {"~$a.xlsx": "lock"})
-    assert values(read(spark, tmp_path), "city", "at") == Counter(
+    assert values(read(spark, tmp_path, ("wait_s", "city", "at")), "city", "at") == Counter(
         [
             (1.234, "7", "2025-01-31"),
             (205.5, "007", "2025-01-31 10:05:00"),

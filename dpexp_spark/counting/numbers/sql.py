@@ -24,5 +24,8 @@ def replaced(text: str, *steps: tuple[str, str]) -> str:
 
 
 def let(name: str, value: str, body: Callable[[str], str]) -> str:
-    """`body` of `value`, which is worked out once. It also keeps rare cases out of the generated code."""
-    return f"transform(array({value}), {name} -> {body(name)})[0]"
+    """`body` of `value`, which is worked out once. It also keeps rare cases out of the generated code.
+
+    transform() would not: Spark 4.3 writes it out, and Java never compiles a method of over 8,000 bytes.
+    """
+    return f"zip_with(array({value}), array(0), ({name}, _unused) -> {body(name)})[0]"

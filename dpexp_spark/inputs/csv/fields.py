@@ -19,7 +19,7 @@ _BEYOND = r"\x{a1}-\x{200a}\x{200c}-\x{2fff}\x{3001}-\x{d7ff}"
 
 def _code(characters: str) -> str:
     """Characters in a Java regular expression, where they stand for nothing but themselves."""
-    return "".join(rf"\x{{{ord(character):x}}}" for character in characters)
+    return "".join(c if c.isascii() and c.isalpha() else rf"\x{{{ord(c):x}}}" for c in characters)
 
 
 def _times(pattern: str, count: int) -> str:
@@ -28,7 +28,8 @@ def _times(pattern: str, count: int) -> str:
 
 
 def _let(value: Column, body: Callable[[Column], Column]) -> Column:
-    return F.get(F.transform(F.array(value), body), 0)
+    """As `counting.numbers.sql.let`."""
+    return F.get(F.zip_with(F.array(value), F.array(F.lit(0)), lambda bound, _: body(bound)), 0)
 
 
 class Fields:
@@ -52,37 +53,58 @@ class Fields:
 
         Unless `any_script`, it must be ASCII, which all single-byte code pages share.
         """
+        quote = self._options.quote
+        any_script &= (quote + (self._options.escape or "") + self._sep).isascii()
+
+        def matches(wide: bool) -> Column:
+            bare = line.rlike(self._plain(wide, quoted=False))
+            if not quote:
+                return bare
+            return F.when(line.contains(quote), line.rlike(self._plain(wide, quoted=True))).otherwise(bare)
+
+        # Each choice in a pattern costs time at every field, so a line meets only those that it needs.
+        fits = matches(wide=False)
+        if any_script:
+            fits = F.when(F.length(line) == F.octet_length(line), fits).otherwise(matches(wide=True))
+        return fits & ~line.isin(self._not_data)
+
+    def _plain(self, wide: bool, quoted: bool) -> str:
         quote, sep = self._options.quote, _code(self._sep)
         special = quote + (self._options.escape or "")
-        any_script &= (special + self._sep).isascii()
 
         def run(without: str) -> str:
             # Java is fastest with characters listed one by one, and with a repeat that is not possessive.
             listed = _code("".join(c for c in map(chr, range(32, 127)) if c not in without))
-            return f"[{listed}]*" + f"(?:[{_BEYOND}][{listed}{_BEYOND}]*)?" * any_script
+            return f"[{listed}{_BEYOND * wide}]*"
 
         field = run(special + self._sep)
-        if quote:
+        if quoted:
             field = rf"(?:{_code(quote)}{run(special)}(?<!\\){_code(quote)}|{field})"
         start = rf"(?![{_code(' ' + self._sep + quote)}]*\z|\W?(?i:grand |sub|total))"
         if self._options.comment:
             start += f"(?!{_code(self._options.comment)})"
-        return line.rlike(rf"\A{start}{_times(field + sep, self._width - 1)}{field}\z") & ~line.isin(
-            self._not_data
-        )
+        return rf"\A{start}{_times(field + sep, self._width - 1)}{field}\z"
 
     def of_plain(self, line: Column, at: int) -> Column:
-        text, quote = line, self._options.quote
-        if at < self._width - 1:
-            text = F.substring_index(text, self._sep, at + 1)
-        if at > 0:
-            text = F.substring_index(text, self._sep, -1)
+        """Counting separators is fastest. It is right from either end up to a quote that hides one."""
+        quote, is_last = self._options.quote, at == self._width - 1
+
+        def cut(text: Column, count: int) -> Column:
+            return F.substring_index(text, self._sep, count) if self._sep else text
+
+        head, tail = line if is_last else cut(line, at + 1), cut(line, at - self._width)
+        from_left, from_right = cut(head, -1), tail if is_last else cut(tail, 1)
         if not quote:
-            return F.trim(text)
+            return F.trim(from_left)
         sep, mark = _code(self._sep), _code(quote)
         before = _times(f"(?:{mark}[^{mark}]*{mark}|[^{sep}{mark}]*){sep}", at)
-        quoted = F.regexp_extract(line, rf"\A{before}{mark}?((?<={mark})[^{mark}]*|[^{sep}{mark}]*)", 1)
-        return F.trim(F.when(line.contains(quote), quoted).otherwise(text))
+        field = F.regexp_extract(line, rf"\A{before}{mark}?((?<={mark})[^{mark}]*|[^{sep}{mark}]*)", 1)
+        return F.trim(
+            F.when(~line.contains(quote) | ~head.contains(quote), from_left)
+            .when(~tail.contains(quote), from_right)
+            .when(cut(line, self._width) == line, F.replace(from_left, F.lit(quote)))
+            .otherwise(field)
+        )
 
     def of_any(self, text: Column) -> Column:
         """The list of a line's fields: [null] if it has too many, and [] if it is no row."""

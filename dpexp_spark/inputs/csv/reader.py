@@ -36,20 +36,11 @@ def read_csv(
         names = positions(columns, [*in_header, *listing.partitions])
         return listing.no_rows(list(names))
 
-    # A column that was not asked for, such as one in a filter, keeps the first file's spelling in all files.
-    spelling: dict[str, str] = {}
     frames = []
     for dialect, (files, not_data) in groups.items():
         fields = Fields(dialect, options, not_data)
-        cells = _cells(listing, dialect, options, fields)
-        found = positions(columns, [name for name, _ in cells])
-        folds = [fold(name) for name in found]
-        selected = []
-        for name, at in found.items():
-            if name not in columns and folds.count(fold(name)) == 1:
-                name = spelling.setdefault(fold(name), name)
-            selected.append(cells[at][1].alias(name))
-        frames.append(_rows(listing, files, dialect, options, fields).select(selected))
+        cells = _cells(listing, dialect, options, fields, columns)
+        frames.append(_rows(listing, files, dialect, options, fields).select(cells))
     return reduce(lambda a, b: a.unionByName(b, allowMissingColumns=True), frames)
 
 
@@ -70,16 +61,22 @@ def _rows(
 
 
 def _cells(
-    listing: Listing, dialect: Dialect, options: TextOptions, fields: Fields
-) -> list[tuple[str, Column]]:
-    in_folders = {fold(name) for name in listing.partitions}
+    listing: Listing, dialect: Dialect, options: TextOptions, fields: Fields, wanted: Sequence[str]
+) -> list[Column]:
+    """Only the `wanted` columns, if any: each takes a while to build, and a file may have hundreds."""
     marks, parts = dict(dialect.marks), F.col(_PARTS)
-    cells = []
-    for at, name in enumerate(dialect.names):
-        text = F.when(parts.isNull(), fields.of_plain(F.col(LINE), at)).otherwise(
-            fields.cleaned(F.get(parts, at))
-        )
-        text = F.when(~text.isin("", options.null_value or ""), text)
-        if fold(name) not in in_folders:
-            cells.append((name, input_numbers.settled(text, marks[at]) if at in marks else text))
-    return cells + [(name, column(name)) for name in listing.partitions]
+
+    def cell(at: int) -> Column:
+        plain, other = fields.of_plain(F.col(LINE), at), fields.cleaned(F.get(parts, at))
+        text = F.nullif(F.when(parts.isNull(), plain).otherwise(other), F.lit(""))
+        if options.null_value:
+            text = F.nullif(text, F.lit(options.null_value))
+        return input_numbers.settled(text, marks[at]) if at in marks else text
+
+    in_folders = {fold(name) for name in listing.partitions}
+    names = ["" if fold(name) in in_folders else name for name in dialect.names]
+    return [
+        (cell(at) if at < len(names) else column(listing.partitions[at - len(names)])).alias(name)
+        for name, at in positions(wanted, [*names, *listing.partitions]).items()
+        if name in wanted or not wanted
+    ]
