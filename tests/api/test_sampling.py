@@ -115,7 +115,8 @@ def test_one_frame_repeats_its_values_and_each_call_draws_new_ones(stored):
 
 
 def test_several_releases_stay_apart(stored):
-    result = stored(*[table([pareto_row(2.0)], {"kind": ["a"]})] * 2)
+    result = stored(*(table([pareto_row(2.0, tail_share=share)], {"kind": ["a"]}) for share in (0.1, 0.2)))
+    assert dx.model(result.first()) == dx.Pareto(2, 10)
     assert Counter(row[:2] for row in sample(result, 2).collect()) == {("a", "r0"): 2, ("a", "r1"): 2}
 
 
