@@ -14,6 +14,9 @@ from dpexp_spark.families.records import is_spark_frame
 from dpexp_spark.inference.rows import DISTRIBUTION, Group, check_columns, read_result
 from dpexp_spark.inference.survival.inverse import REACH, inverse
 
+# What each group must bring, a random column, and the value, which may use that column as "draw".
+_Recipe = tuple[dict[str, Any], Column, Column]
+
 _MOST_ROWS = 10**15
 _ROWS_PER_TASK = 4_000_000
 _FEWEST_TASKS = 8  # Where fewer would do, Spark's default parallelism decides.
@@ -55,7 +58,7 @@ def sample(result: DataFrame, rows: int | None = None) -> DataFrame:
     positions = pa.array([group.position for group in groups], pa.int64())
     # Keys go by number, so that no name of the user's needs quoting or can clash.
     models = {f"key_{i}": table[name].take(positions) for i, name in enumerate(fit.key_columns)}
-    columns, value = (
+    columns, draw, value = (
         _from_tables(groups) if fit.family == DISTRIBUTION else _from_formula(groups, fit.parameter)
     )
     models |= {"owner": np.arange(len(groups)), **columns}
@@ -66,6 +69,7 @@ def sample(result: DataFrame, rows: int | None = None) -> DataFrame:
         .withColumn("slice", F.expr(f"id div {width}"))
         .join(F.broadcast(frames.from_arrow(spark, pa.table(slices))), "slice")
         .where(F.col("id") < F.col("stop"))
+        .withColumn("draw", draw)  # Once: inside a condition, Spark would work it out at each use.
         .join(F.broadcast(frames.from_arrow(spark, pa.table(models))), "owner")
     )
     keys = [F.col(f"key_{i}").alias(name) for i, name in enumerate(fit.key_columns)]
@@ -89,30 +93,30 @@ def _slices(sizes: list[int]) -> tuple[int, list[int], list[int]]:
     return width, owners, ends
 
 
-def _from_formula(groups: list[Group], parameter: str) -> tuple[dict[str, Any], Column]:
-    """What each group needs to draw an exponential or Pareto value, and that value."""
+def _from_formula(groups: list[Group], parameter: str) -> _Recipe:
+    """For an exponential or a Pareto fit."""
     columns = {"estimate": np.array([checks.positive(parameter, g.estimate) for g in groups], np.float64)}
-    value = -F.log(_uniform()) / F.col("estimate")
+    draw, value = -F.log(_uniform()), F.col("draw") / F.col("estimate")
     if parameter == "rate":
-        return columns, value
+        return columns, draw, value
     minima = np.array([checks.positive("minimum", g.minimum) for g in groups], np.float64)
-    return columns | {"minimum": minima}, F.col("minimum") * F.exp(value)
+    return columns | {"minimum": minima}, draw, F.col("minimum") * F.exp(value)
 
 
-def _from_tables(groups: list[Group]) -> tuple[dict[str, Any], Column]:
-    """The same for any family or none, by a look-up among its quantiles."""
+def _from_tables(groups: list[Group]) -> _Recipe:
+    """For any family or none, by a look-up among its quantiles."""
     found = inverse([group.row for group in groups])
     cells = found.log_values.shape[1] - 1
     offsets = pa.array((cells + 1) * np.arange(len(groups) + 1), pa.int32())
     tables = pa.ListArray.from_arrays(offsets, found.log_values.ravel())
 
-    z = 2 * F.atanh(2 * _uniform() - 1)
-    place = (F.asinh(z / 2) / REACH + 1) * (cells / 2)
-    cell = F.floor(place).cast("int")
+    place = F.col("draw")
+    cell = place.cast("int")
     below, above = (F.col("log_values")[cell + step] for step in (0, 1))
     value = F.exp(below + (place - cell) * (above - below))
     value = F.when(_uniform() < F.col("zeros"), 0.0).when(_uniform() < F.col("known"), value)
-    return {"zeros": found.zeros, "known": found.known, "log_values": tables}, value
+    draw = (F.asinh(F.atanh(2 * _uniform() - 1)) / REACH + 1) * (cells / 2)  # atanh gives half of the logit.
+    return {"zeros": found.zeros, "known": found.known, "log_values": tables}, draw, value
 
 
 def _uniform() -> Column:

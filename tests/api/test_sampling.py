@@ -76,6 +76,7 @@ def test_values_follow_any_family_or_curve_with_its_zeros_its_start_and_its_end(
         assert np.abs(above - right).max() < allowed < np.nanmax(np.abs(above - wrong)), kind
         assert np.isinf(values).mean() == pytest.approx(0.8 * (kind == "cured"), abs=0.03)
         assert values[0] >= start * (1 - 1e-9)
+    assert drawn.value[drawn.kind == "humps"].max() <= rows["humps"]["observed_until"] * (1 + 1e-9)
 
 
 @pytest.mark.parametrize("name", LAWS)

@@ -42,9 +42,9 @@ def inverse(rows: Sequence[Row]) -> Inverse:
                 if parameters[position] is None:
                     fallen = 1 - curve.survival[i] / (1 - found.zeros[position])
                     found.known[position] = known = 1 if curve.runs_out[i] else fallen[-1]
-                    found.log_values[position] = np.interp(
-                        known * special.expit(z), fallen, curve.trace.log_time[i]
-                    )
+                    logs = np.interp(known * special.expit(z), fallen, curve.trace.log_time[i])
+                    # Further out the curve rests on noise, and a few huge draws would ruin any average.
+                    found.log_values[position] = np.minimum(logs, np.log(curve.trace.end[i]))
         for name, family in FAMILIES.items():
             if members := [i for i, row in enumerate(rows) if row.family == name]:
                 of = np.array([list((parameters[i] or {}).values()) for i in members]).T[..., None]
