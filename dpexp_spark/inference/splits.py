@@ -24,6 +24,7 @@ _SEARCH_FROM = 1500  # From this signal up, the faster binary search costs littl
 _WINDOW_STEP = 7  # The signal for each step of a search in a window, where most wrong turns end at its edge.
 _SPEED_COST = 0.035  # The share that a search in a window may take beyond noisy max over the whole range.
 _CHECK_SIGNALS = (1500, 600, 300, 150)  # What the fit check would like, down to the least that it can use.
+_MOST_CHECK = 0.25
 _CHECK_COST = 1.02  # The most by which the check may raise the error.
 
 _REACHES = np.geomspace(1.5, 20, 80)
@@ -91,13 +92,14 @@ def event_share(rows: Floats, events: Floats, epsilon: Floats) -> Floats:
 
 def check_share(rows: Floats, epsilon: Floats) -> Floats:
     """The largest useful share for the fit check that costs almost no accuracy, or 0."""
+    shares, large = np.zeros(len(rows)), _MOST_CHECK * rows * epsilon >= _CHECK_SIGNALS[-1]
+    rows, epsilon = rows[large], np.broadcast_to(epsilon, large.shape)[large]
     unchecked = np.add(*best_variances(rows, epsilon))
-    chosen = np.zeros(len(rows))
     for signal in reversed(_CHECK_SIGNALS):
         share = np.clip(signal / (rows * epsilon), 0.02, 0.5)
         cheap = np.add(*best_variances(rows, epsilon * (1 - share))) <= _CHECK_COST**2 * unchecked
-        chosen = np.where(cheap & (share <= 0.25), share, chosen)
-    return chosen
+        shares[large] = np.where(cheap & (share <= _MOST_CHECK), share, shares[large])
+    return shares
 
 
 def censored_check_share(events: Floats, epsilon: Floats) -> Floats:
@@ -105,5 +107,5 @@ def censored_check_share(events: Floats, epsilon: Floats) -> Floats:
     signal = events * epsilon
     noise = 12 / (signal * epsilon)  # Over the sampling variance.
     affordable = 1 - np.sqrt(noise / (_CHECK_COST**2 * (1 + noise) - 1))
-    share = np.minimum(np.clip(_CHECK_SIGNALS[0] / signal, 0.02, 0.25), affordable)
+    share = np.minimum(np.clip(_CHECK_SIGNALS[0] / signal, 0.02, _MOST_CHECK), affordable)
     return np.where(share * signal >= _CHECK_SIGNALS[-1] / 2, share, 0)
