@@ -10,7 +10,7 @@ from pyspark.sql import functions as F
 from dpexp_spark.base.frames import from_arrow
 from dpexp_spark.counting import frequency, values
 from dpexp_spark.counting.columns import Source, is_text
-from dpexp_spark.counting.grid import Binning
+from dpexp_spark.counting.grid import UNIT_BITS, Binning
 from dpexp_spark.counting.keys import key_of, number_keys
 from dpexp_spark.counting.keys.listed import as_matched
 from dpexp_spark.counting.people import bound_people
@@ -19,7 +19,6 @@ from dpexp_spark.counting.rows import Reading
 from dpexp_spark.counting.sketch import EVENT_POSITION, EVENTS, PEOPLE, POSITION, ROWS, SKIPPED, Sketch
 
 _MANY_KEYS = 2000
-_WIDE = 4
 # Spark's fast hash table takes about 65 * slot + key, and tries two buckets. This keeps whole-number keys of
 # different slots from meeting there.
 _SPREAD = 251
@@ -79,10 +78,10 @@ class Scan:
         return terms
 
     @property
-    def _width(self) -> int:
-        """The bins in a slot. With many groups, the entries in Spark's hash table set the speed."""
+    def _slot_bits(self) -> int:
+        """With many groups the entries in Spark's hash table set the speed, so 2^bits bins share one."""
         many = self.selects_keys or (self.keys is not None and self.keys.num_rows >= _MANY_KEYS)
-        return _WIDE if many and not self.reading.frequency else 1
+        return 2 if many and not self.reading.frequency else 0
 
     def query(self) -> DataFrame:
         """The totals of each group and `slot`: of all its bins, and of each but the first."""
@@ -92,20 +91,17 @@ class Scan:
         if self.reading.entry:
             rows = _with_entries(rows)
         kept = [name for name in rows.columns if name != "place"]
-        terms, width = self._terms(), self._width
+        terms, bits = self._terms(), self._slot_bits
 
         def total(i: int, part: int) -> str:
             if self.reading.frequency:
                 return frequency.total_sql(terms[i])
             if not part:
                 return "count(1)" if i == ROWS else f"sum({terms[i]})"
-            # A row counts in one bin alone. Multiplying by 0 or 1 is faster than a branch.
-            flag = f"(shiftright({1 << part}L, CAST({values.BIN_SQL} & {width - 1}L AS INT)) & 1L)"
-            return f"sum({flag})" if i == ROWS else f"sum({flag} * {terms[i]})"
+            return f"sum({values.mask_sql(part, bits)} & ({terms[i]}))"
 
-        slot = f"shiftright({values.BIN_SQL}, {width.bit_length() - 1})"
-        slot = f"{slot} * {_SPREAD}L AS slot" if width > 1 else f"{slot} AS slot"
-        totals = [f"{total(i, part)} AS total{i}_{part}" for i in terms for part in range(width)]
+        slot = f"shiftright(point, {UNIT_BITS + bits}) * {_SPREAD}L AS slot"
+        totals = [f"{total(i, part)} AS total{i}_{part}" for i in terms for part in range(1 << bits)]
         cells = (
             values.with_points(rows, kept, self.binning)
             .groupBy(F.expr(slot), *groups, *["entering"] * bool(self.reading.entry))
@@ -148,14 +144,14 @@ class Scan:
         else:
             groups = np.zeros(cells.num_rows, np.int64) if keys is None else column("number")
 
-        width, terms = self._width, self._terms()
+        width, terms = 1 << self._slot_bits, self._terms()
         totals = np.zeros((width, cells.num_rows, max(PEOPLE, *terms) + 1), np.int64)
         for i in terms:
             totals[:, :, i] = [column(f"total{i}_{part}") for part in range(width)]
         totals[0] -= totals[1:].sum(axis=0)
         if self.selects_keys and PEOPLE not in terms:
             totals[:, :, PEOPLE] = totals[:, :, ROWS]
-        bins = width * (column("slot") // (_SPREAD if width > 1 else 1)) + np.arange(width)[:, None]
+        bins = width * (column("slot") // _SPREAD) + np.arange(width)[:, None]
         filled = (totals[:, :, ROWS] > 0) & (bins != values.OUTSIDE)
         groups = np.broadcast_to(groups, bins.shape)
         size = 1 if keys is None else keys.num_rows

@@ -16,7 +16,6 @@ from dpexp_spark.counting.grid import OCTAVES, UNIT, UNIT_BITS, Binning
 from dpexp_spark.counting.sketch import SKIPPED, ZERO
 
 OUTSIDE = ZERO + 1  # The bin of values under a Pareto minimum. They never reach the sketch.
-BIN_SQL = f"shiftright(point, {UNIT_BITS})"
 
 _ROOT = math.sqrt(2)
 _SHRINK = 29  # `power` is 2^-29 times the power of two at or under the place, so that nothing overflows.
@@ -52,10 +51,11 @@ def with_points(rows: DataFrame, kept: list[str], binning: Binning) -> DataFrame
     offset, from_middle = _by_halves() if _has_halves(binning) else _by_logarithm(units)
     # Half a unit puts a value on an edge in the bin above it, however the arithmetic rounds.
     point = f"{octave} * {units}L + CAST({from_middle} + {units / 2 + 0.5!r}D AS BIGINT)"
+    point = f"IF(place > 0D, {point}, CAST(place AS BIGINT) * {UNIT}L)"
     return (
         rows.selectExpr(*kept, "place", f"{power} AS power")
         .selectExpr("*", f"{offset} AS off")
-        .selectExpr(*kept, f"IF(place > 0D, {point}, CAST(place AS BIGINT) * {UNIT}L) AS point")
+        .selectExpr(*kept, f"coalesce({point}, {SKIPPED * UNIT}L) AS point")  # Spares each sum a null check.
     )
 
 
@@ -92,6 +92,12 @@ def position_sql(binning: Binning) -> str:
     a, b, c, d = np.polyfit(UNIT * nodes, UNIT * np.expm1(growth * nodes) / math.expm1(growth), 3).tolist()
     cubic = f"(({a!r}D * {low_bits} + {b!r}D) * {low_bits} + {c!r}D) * {low_bits} + {d + 0.5!r}D"
     return f"least(greatest(floor({cubic}), 0L), {UNIT}L)"
+
+
+def mask_sql(part: int, bits: int) -> str:
+    """All ones if the last `bits` bits of the point's bin spell `part`, and else 0. It needs no branch."""
+    spread = (f"shiftright(shiftleft(point, {63 - UNIT_BITS - bit}), 63)" for bit in range(bits))
+    return " & ".join(mask if part >> bit & 1 else f"~{mask}" for bit, mask in enumerate(spread))
 
 
 def _two(exponent: int) -> str:
