@@ -26,7 +26,11 @@ audit: $(READY) java
 bench: $(READY) java
 	$(BIN)/python -m benchmarks.speed
 
-bench-scale bench-peers bench-accuracy bench-ledger: bench-%: $(READY) java
+bench-accuracy: $(READY) java
+	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.distributions
+
+bench-scale bench-peers bench-ledger: bench-%: $(READY) java
 	$(BIN)/python -m benchmarks.$*
 
 # A wheel that leaves PySpark to the platform, in dist/databricks/.

@@ -1,6 +1,5 @@
 """Error against rows and epsilon, on simulated and real data. Prints tables and redraws the figure."""
 
-import os
 import subprocess
 from pathlib import Path
 from typing import Any
@@ -12,12 +11,13 @@ from matplotlib.figure import Figure
 from benchmarks import misfits
 from benchmarks.common import WORK
 from benchmarks.peers import python_of
+from benchmarks.printing import heading, row
+from benchmarks.real_files import DATA
 from benchmarks.simulate import Seeded, exponential_samples, rms_log_error, sampling_with, simulate
 from dpexp_spark.base.arrays import Floats
 from dpexp_spark.inference.estimates import OK, POOR_FIT
 
 ROOT = Path(__file__).resolve().parents[1]
-DATA = Path(os.environ.get("DPEXP_TEST_DATA", ROOT.parent / "shared" / "data"))
 TRIALS = 1000
 SIZES = (100, 300, 1000, 3000, 10_000, 30_000)
 PAPER = ("quantile", "mle", "best_of_both")
@@ -71,20 +71,6 @@ def percentile(rates: Floats, truth: Floats, level: float) -> float:
     """Of the relative error. No answer counts as an infinite error."""
     errors = np.nan_to_num(np.abs(rates / truth - 1), nan=np.inf, posinf=np.inf)
     return float(np.quantile(errors, level, method="higher"))
-
-
-def row(*cells: object) -> None:
-    texts = [
-        ("none" if np.isinf(cell) else f"{cell:.1%}") if isinstance(cell, float) else str(cell)
-        for cell in cells
-    ]
-    print("| " + " | ".join(texts) + " |", flush=True)
-
-
-def heading(title: str, *names: str) -> None:
-    print(f"\n{title}\n")
-    row(*names)
-    print("|---" * len(names) + "|")
 
 
 def default_method(rng: np.random.Generator) -> None:

@@ -25,6 +25,7 @@ class Table:
     values: Floats
     events: Mask | None = None
     firsts: Mask | None = None  # Marks one row of each person. Otherwise each row is a person.
+    entries: Floats | None = None
 
 
 Draw = Callable[[Generator, int], Table]
@@ -203,8 +204,11 @@ def learn(tables: list[Table], kind: str = "exponential", **given: Any) -> Any:
         given["privacy_unit"] = "person"
     if first.events is not None:
         given["event"] = "event"
+    if first.entries is not None:
+        given["entry"] = "entry"
     fit = check_options(kind, **given)
-    sketch = sketch_of(samples, fit, None if first.events is None else [table.events for table in tables])
+    events = None if first.events is None else [table.events for table in tables]
+    sketch = sketch_of(samples, fit, events, None if first.entries is None else [t.entries for t in tables])
     if first.firsts is not None:
         marked = sketch_of(samples, fit, [table.firsts for table in tables])
         sketch._totals[:, PEOPLE] = marked._totals[:, EVENTS]

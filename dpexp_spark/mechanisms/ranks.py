@@ -1,5 +1,6 @@
 """The cell that holds a given rank, among the rows of each of several windows that do not overlap."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -41,14 +42,38 @@ def by_noisy_max(sketch: Sketch, charge: Charge, windows: Windows) -> Ints:
     """
     noise = charge.noise(1)
     chosen = np.zeros((sketch.size, len(windows.offsets)), np.int64)
+    for owners, sides, lean, under in _cells(sketch, charge, windows):
+        chosen[owners, sides] = noise.pick(_depth(under, lean), owners)
+    return chosen
+
+
+def by_distance(sketch: Sketch, charge: Charge, windows: Windows) -> Ints:
+    """Query: the same, with the first of two windows folded over onto the second. Gives a cell of each.
+
+    A new row lies in one cell of the folded window at most, so the scores are again monotonic with
+    sensitivity 1. They are twice as large as those of either window, and the choice needs half the budget.
+    """
+    noise = charge.noise(1)
+    chosen = np.zeros((sketch.size, 2), np.int64)
+    for owners, _, lean, under in _cells(sketch, charge, windows):
+        folded = under[1::2] + under[::2, -1:] - under[::2, ::-1]
+        cell = noise.pick(_depth(folded, lean[::2]), owners[::2])
+        chosen[owners[::2]] = np.column_stack([windows.offsets.shape[1] - cell, cell])
+    return chosen
+
+
+def _cells(sketch: Sketch, charge: Charge, windows: Windows) -> Iterator[tuple[Ints, Ints, Ints, Ints]]:
+    """Batches of (group, window, lean, the window's rows under each edge, from none to all)."""
     batches = len(charge.groups) * windows.offsets.size // _SCORES_AT_ONCE + 1
     for groups in np.array_split(charge.groups, batches):
         owners, sides, low, high, lean = windows.of(groups)
         edges = np.column_stack([low, windows.origin[owners, None] + windows.offsets[sides], high])
-        under = sketch.between(owners[:, None], low[:, None], np.clip(edges, low[:, None], high[:, None]))
-        scores = np.minimum(under[:, 1:] - lean[:, None], under[:, -1:] - under[:, :-1])
-        chosen[owners, sides] = noise.pick(scores, owners)
-    return chosen
+        edges = np.clip(edges, low[:, None], high[:, None])
+        yield owners, sides, lean, sketch.between(owners[:, None], low[:, None], edges)
+
+
+def _depth(under: Ints, lean: Ints) -> Ints:
+    return np.minimum(under[:, 1:] - lean[:, None], under[:, -1:] - under[:, :-1])
 
 
 def by_bisection(sketch: Sketch, charge: Charge, windows: Windows) -> Ints:

@@ -34,7 +34,7 @@ def test_from_python(spark, claims):
     assert found.columns[-1] == "tail_share"
     holds(found.first(), claims)
     given = dx.fit_pareto(df, "claim", epsilon=1, minimum=2, event="settled").first()
-    assert (given.shape, given.tail_share) == (pytest.approx(1.5, rel=0.06), None)
+    assert given.shape == pytest.approx(1.5, rel=0.06) and "tail_share" not in given
 
 
 def test_from_the_command_line(spark, claims, capsys):

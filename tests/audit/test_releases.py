@@ -52,7 +52,11 @@ CASES = {
     "pareto": ("pareto", {"minimum_bounds": NEAR, "shape_bounds": NEAR}, ONE_ROW),
     "censored pareto": ("pareto", {"minimum": 0.5, "shape_bounds": NEAR, "event": "seen"}, ONE_ROW),
     # A bound inside the data fixes the histogram's edges, so that its counts show in the result.
-    "found tail": ("pareto", {"minimum": "tail", "minimum_bounds": (0.6, 1), "shape_bounds": NEAR}, ONE_ROW),
+    "found tail": (
+        "pareto",
+        {"minimum": "tail", "minimum_bounds": (0.6, 1), "shape_bounds": NEAR},
+        [("a", 0.7)],
+    ),
     "paper pareto": ("pareto", {"method": "best_of_both", "minimum_bounds": NEAR, "alpha": 0.5}, ONE_ROW),
     "bounds": ("bounds", {"delta": 1e-6, **PERSON}, CROWDED),
     "any quantile": ("quantile", {"q": 0.5, "bounds": NEAR, "precision": 0.1}, ONE_ROW),

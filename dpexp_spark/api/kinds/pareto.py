@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal
 
-import numpy as np
 import pyarrow as pa
 from pydantic_core import core_schema
 
@@ -63,7 +62,7 @@ class ParetoFit(RateFit):
     The other arguments are those of `fit_exponential`.
 
     Returns:
-        One row per group, with `shape`, its interval, `minimum` and `tail_share` among its columns.
+        One row per group, with `shape`, its interval and `minimum`. "tail" adds the column `tail_share`.
     """
 
     name: ClassVar[str] = "pareto"
@@ -113,20 +112,18 @@ class ParetoFit(RateFit):
 
     @property
     def result_types(self) -> dict[str, pa.DataType]:
-        return (
-            results.doubles("shape", "shape_low", "shape_high", "minimum")
-            | FIT_TYPES
-            | results.doubles("tail_share")
-        )
+        found = results.doubles("tail_share") if self.minimum == TAIL else {}
+        return results.doubles("shape", "shape_low", "shape_high", "minimum") | FIT_TYPES | found
 
     def result_columns(self, learnt: Estimates) -> dict[str, pa.Array]:
         assert learnt.minimum is not None
         # A given minimum is no estimate, so it stands whatever the status.
         minimum = results.where_found(learnt.minimum, learnt.found | (self.threshold is not None))
-        # Rows under a given minimum are never counted, so their share is unknown.
-        shares = np.full(len(learnt.status), np.nan) if learnt.tail_share is None else learnt.tail_share
-        tail_share = results.where_found(shares, learnt.found)
-        return self.fit_columns(learnt, "shape") | {"minimum": minimum, "tail_share": tail_share}
+        columns = self.fit_columns(learnt, "shape") | {"minimum": minimum}
+        if self.minimum == TAIL:
+            assert learnt.tail_share is not None
+            columns["tail_share"] = results.where_found(learnt.tail_share, learnt.found)
+        return columns
 
 
 fit_pareto = public("fit_pareto", ParetoFit)

@@ -18,7 +18,7 @@ from dpexp_spark.inference.survival.table import LifeTable, life_table
 PENALTY = 5.0
 NONE = -1  # In place of a family's index: the curve alone.
 _FEWEST_EVENTS = 8.0
-_EVENTS_CLEAR = 5.0  # Standard deviations of the noise on their number.
+_EVENTS_CLEAR = 3.5  # Standard deviations of the noise on their number.
 
 
 @dataclass(frozen=True)
@@ -92,12 +92,13 @@ def _choose_family(
 
 def _adopt(choice: Choice, groups: Ints, best: Mask, index: int, verdict: Verdict, auto: bool) -> None:
     poor, vague = verdict.far | verdict.too_light, verdict.vague | verdict.at_limit
-    mean = verdict.mean
+    mean, plain = verdict.mean, choice.mean[groups]
+    mean = np.where(verdict.mean_is_off & ~np.isnan(plain), plain, mean)
     if auto:
         shown = best & ~poor & ~vague
         # A tail that is heavier than the data's leaves the family close, but not its mean.
         mean = np.where(mean <= 2 * verdict.seen_mean, mean, np.nan)
-        mean = np.where(verdict.too_heavy, choice.mean[groups], mean)
+        mean = np.where(verdict.too_heavy, plain, mean)
     else:
         poor = poor | verdict.too_heavy
         status = np.select([poor, verdict.at_limit, vague], [POOR_FIT, OUT_OF_RANGE, TOO_FEW_ROWS], OK)

@@ -27,8 +27,20 @@ class Verdict:
     far: Mask
     too_light: Mask  # Its mean up to the end of the data is clearly under the curve's.
     too_heavy: Mask
+    mean_is_off: Mask  # The family is not the true one, and the curve gives a somewhat different mean.
     mean: Floats  # Of those who reach the start of the curve, zeros included.
     seen_mean: Floats  # The same, up to the end of the data.
+
+
+def _levels(problem: Problem, fit: Fit) -> tuple[Floats, Floats]:
+    """The curve's and the family's, of those who reach the start of the curve."""
+    table = problem.table
+    first = np.where(table.from_zero, 0, table.known.argmax(axis=1) + 1)
+    curve, family = (
+        levels[:, 1:] / np.maximum(pick(levels, first), 1e-300)[:, None]
+        for levels in (table.smooth_levels, fit.expected.levels)
+    )
+    return curve, family
 
 
 def gaps(problem: Problem, fit: Fit) -> tuple[Floats, Floats]:
@@ -38,11 +50,7 @@ def gaps(problem: Problem, fit: Fit) -> tuple[Floats, Floats]:
     if table.masses.censored is not None or table.masses.entries is not None:
         enough = np.maximum(2 * table.clear, 0.02 * table.remaining.max(axis=1, keepdims=True))
         shown = shown & ((table.remaining >= enough) | (table.smooth_levels[:, 1:] < TOLERANCE / 2))
-    first = np.where(table.from_zero, 0, table.known.argmax(axis=1) + 1)
-    curve, family = (
-        levels[:, 1:] / np.maximum(pick(levels, first), 1e-300)[:, None]
-        for levels in (table.smooth_levels, fit.expected.levels)
-    )
+    curve, family = _levels(problem, fit)
     return np.where(shown, family - curve, 0), 1 - np.where(shown, curve, 1).min(axis=1)
 
 
@@ -76,7 +84,10 @@ def judge(problem: Problem, fit: Fit) -> Verdict:
         vague=~known.all(axis=1) | ~np.isfinite(fit.misfit),
         at_limit=(forms & (fit.point > np.log(family.largest_form) - 1)).any(axis=1),
         far=_is_far(problem, fit, covariance),
-        too_light=observed.value - 2 * margin > seen_mean * (1 + MEAN_TOLERANCE),
+        too_light=(observed.value - 2 * margin > seen_mean * (1 + MEAN_TOLERANCE))
+        | (kept * _tail_excess(problem, fit) > MEAN_TOLERANCE * seen_mean),
+        mean_is_off=_is_unlikely(problem, fit)
+        & (np.abs(seen_mean / observed.value - 1) > MEAN_TOLERANCE / 2),
         too_heavy=observed.value + 2 * margin < seen_mean * (1 - MEAN_TOLERANCE),
         mean=kept * _mean_from(fit, line.start, reach),
         seen_mean=seen_mean,
@@ -96,10 +107,25 @@ def _is_far(problem: Problem, fit: Fit, covariance: Floats) -> Mask:
     reach = np.tril(levels[:, :, None] / levels[:, None, :]) * (problem.used / table.cohort)[:, None, :]
     drift = (reach @ problem.residuals(fit.expected.hazard)[..., None])[..., 0]
     variance = np.maximum(((reach @ left) * reach).sum(axis=2), 0) + (2 / table.cohort) ** 2
+    clear = (wide & (drift**2 > _CLEAR**2 * variance)).any(axis=1)
+    return clear | wide.any(axis=1) & _is_unlikely(problem, fit)
+
+
+def _is_unlikely(problem: Problem, fit: Fit) -> Mask:
     freedom = np.maximum(problem.used.sum(axis=1) - fit.point.shape[1], 1)
     # Laplace noise gives chi-squared a heavier tail than the tables allow for.
-    unlikely = special.chdtrc(freedom, fit.misfit / 1.5) < _UNLIKELY
-    return (wide & (drift**2 > _CLEAR**2 * variance)).any(axis=1) | wide.any(axis=1) & unlikely
+    return special.chdtrc(freedom, fit.misfit / 1.5) < _UNLIKELY
+
+
+def _tail_excess(problem: Problem, fit: Fit) -> Floats:
+    """The least that rows which clearly outlast the family add to the mean: a few placeholders add a lot."""
+    table = problem.table
+    curve, family = _levels(problem, fit)
+    clear = table.known & (table.remaining >= table.clear)
+    excess = np.where(clear, np.maximum(curve - _CLEAR * problem.curve.level_errors - family, 0), 0)
+    # Rows past the last knot last at least that long.
+    spans = np.column_stack([np.diff(table.log_knots)[:, :-1], np.ones(len(excess))])
+    return (excess * spans * table.masses.knots[:, :-1]).sum(axis=1)
 
 
 def _mean_from(fit: Fit, start: Floats, reach: Floats) -> Floats:

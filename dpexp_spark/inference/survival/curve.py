@@ -57,6 +57,11 @@ class Curve:
         back = reach.swapaxes(1, 2)
         return (reach * variance[:, None, :]) @ back, reach @ table.noise(hazard) @ back
 
+    @property
+    def level_errors(self) -> Floats:
+        """The standard deviation of each level."""
+        return np.sqrt(np.maximum(np.diagonal(np.add(*self._covariances), axis1=1, axis2=2), 0))
+
     @cached_property
     def _band(self) -> tuple[Floats, Floats]:
         """Of the whole curve, zeros included, at each point of the trace."""
@@ -74,7 +79,7 @@ class Curve:
         centre = line.survival + pull * (0.5 - line.survival)
         sampling = (line.survival * (1 - line.survival) * weight + (z * weight / 2) ** 2) * (1 - pull) ** 2
 
-        kept = 1 - table.zero_share[:, None]
+        kept, sampling = 1 - table.zero_share[:, None], sampling + line.spread_out(line.roughness) ** 2
         sampling = kept**2 * sampling + line.survival**2 * table.zero_variance[:, None] + _NUMERIC_ERROR**2
         width = spread(sampling, kept**2 * noise, self.confidence) + kept * line.allowance
         low = np.minimum(kept * centre - width, kept * line.survival)

@@ -12,7 +12,8 @@ import numpy as np
 
 from dpexp_spark.base.arrays import Floats, Mask
 from dpexp_spark.inference.survival.masses import Masses
-from dpexp_spark.inference.survival.unfold import SIMPSON, falling, unfold
+from dpexp_spark.inference.survival.order import early_losses, finer_hazard
+from dpexp_spark.inference.survival.unfold import falling
 
 SOLID = 4.0  # Standard deviations of noise from which a number at risk counts as known.
 _FEWEST = 3.0  # Rows at risk, where there is next to no noise.
@@ -48,6 +49,7 @@ class LifeTable:
         if self.masses.censored is None and self.masses.entries is None:
             return (self.at_risk - self.events) / self.at_risk[:, :1]
         steps = 1 - np.clip(self.events / np.maximum(self.at_risk, self.clear), -0.2, 1)
+        steps = np.where(self.known, steps, np.minimum(steps, 1))  # Or bare noise would lift the curve.
         first = np.where(self.from_zero, -1, self.known.argmax(axis=1))[:, None]
         return np.where(np.arange(steps.shape[1]) < first, 1.0, steps).cumprod(axis=1)
 
@@ -94,6 +96,7 @@ def life_table(masses: Masses) -> LifeTable:
         # Every later value of the curve inherits the error of its first steps, so it starts among more rows.
         solid &= np.logical_or.accumulate(left[:, 1:] >= _enough_to_start(left, clear), axis=1)
     lost = values @ censored[1:-1].T
+    solid[:, 1:] &= ~_cut_short(masses, solid, values @ past_censored[1:-1].T, left[:, 1:])
     zeros, cohort = values @ events[0], np.maximum(left[:, 1] + values @ events[0], 1)
     has_zeros = (zeros > _ZEROS_CLEAR * masses.scale) & (zeros > 0.5)
     zero_share = np.where(has_zeros & solid[:, 0], np.clip(zeros / cohort, 0, 1), 0)
@@ -103,7 +106,7 @@ def life_table(masses: Masses) -> LifeTable:
         log_knots=np.log(masses.knots),
         events=values @ events[1:-1].T,
         at_risk=values @ at_risk.T,
-        doubt=np.where(solid[:, 1:], 0, np.maximum(lost, 0) / 2),
+        doubt=np.where(solid[:, 1:] & ~_is_last(masses, solid), 0, np.maximum(lost, 0) / 2),
         at_start=left[:, 1],
         remaining=left[:, 2:],
         clear=clear[:, 2:],
@@ -115,7 +118,11 @@ def life_table(masses: Masses) -> LifeTable:
     )
     if len(given) == 1:
         return table
-    finer = _finer_hazard(table.log_knots, values @ past_events[1:].T, left[:, 1:], table.clear)
+    events_past = values @ past_events[1:].T
+    late, unsure = early_losses(events_past, left[:, 1:], masses.scale)
+    table.at_risk[:, 0] -= late
+    table.doubt[:, 0] += unsure
+    finer = finer_hazard(table.log_knots, events_past, left[:, 1:], table.at_risk[:, 0], table.clear / SOLID)
     return replace(table, events=np.where(solid[:, :-1] & solid[:, 1:], finer * table.at_risk, table.events))
 
 
@@ -141,6 +148,17 @@ def _enough_to_start(left: Floats, clear: Floats) -> Floats:
     return np.maximum(2 * clear[:, 1:], np.maximum(0.02 * left.max(axis=1, keepdims=True), 10))
 
 
+def _is_last(masses: Masses, solid: Mask) -> Mask:
+    """The intervals, of some width, after which too few are at risk."""
+    return ~np.pad(solid[:, 2:], ((0, 0), (0, 1))) & (np.diff(masses.knots) > 0)
+
+
+def _cut_short(masses: Masses, solid: Mask, censored_later: Floats, left: Floats) -> Mask:
+    """The intervals in which censoring soon takes the last rows. The rest of them is not seen."""
+    before, within = left[:, :-1], left[:, 1:]
+    return _is_last(masses, solid) & (censored_later > 0.25 * before) & (within < 0.3 * before)
+
+
 def _known(masses: Masses, solid: Mask, lost: Floats, before: Floats, clear: Floats) -> Mask:
     """The run of solid levels that holds the most at risk, and one more if events, not censoring, end it."""
     if masses.censored is None and masses.entries is None:
@@ -149,22 +167,3 @@ def _known(masses: Masses, solid: Mask, lost: Floats, before: Floats, clear: Flo
     best = np.take_along_axis(runs, np.where(solid[:, :-1], before, -1).argmax(axis=1)[:, None], axis=1)
     run = solid & (runs == best)
     return run[:, 1:] | run[:, :-1] & (lost <= 0.25 * before + clear / SOLID)
-
-
-def _finer_hazard(log_knots: Floats, events_past: Floats, remaining: Floats, clear: Floats) -> Floats:
-    """Kaplan-Meier in small steps, which puts events, censoring and entries in order within each interval.
-
-    Counting half of a cell's censored rows as at risk is right only for narrow cells.
-    """
-
-    def steps(levels: Floats) -> Floats:
-        return np.column_stack([levels[:, 0], unfold(log_knots, levels[:, 1:]).reshape(len(levels), -1)])
-
-    events, at_risk = -np.diff(steps(events_past)), steps(remaining)
-    exposed = (at_risk[:, :-1] + at_risk[:, 1:] + events) / 2
-    floor = np.repeat(clear, len(SIMPSON), axis=1) / SOLID
-    survival = np.cumprod(1 - np.clip(events / np.maximum(exposed, floor), -0.5, 0.99), axis=1)
-    levels = np.column_stack(
-        [np.ones(len(events)), survival.reshape(len(events), -1, len(SIMPSON)) @ SIMPSON]
-    )
-    return 1 - levels[:, 1:] / np.maximum(levels[:, :-1], 1e-300)

@@ -7,12 +7,13 @@ import numpy as np
 from dpexp_spark.base.arrays import Floats, Ints
 from dpexp_spark.inference.rounding import Rounding
 from dpexp_spark.inference.survival.table import LifeTable
-from dpexp_spark.inference.survival.unfold import POINTS, along, pick, places, unfold
+from dpexp_spark.inference.survival.unfold import POINTS, along, pick, places, unfold, unfold_survival
 
 # The knots stop a bin short of a study's fixed end, yet users ask for that very time.
 _GRACE = np.log(2) / 32 * 1.01
 _HEAD = np.array([16, 8, 4, 2, 1.4, 1, 0.6, 0.3])  # Before the first knot, ln H is carried down by these.
 HEAD_POINTS = len(_HEAD)
+_ROUGH = 0.25  # The part of the roughness that counts as a standard error of the line.
 _HEAP = 2.0  # Two knots hold a heap if their density is clearly this many times that around them.
 
 
@@ -23,6 +24,7 @@ class Trace:
     log_time: Floats
     survival: Floats  # Of the positive times, and 1 at `start`.
     allowance: Floats  # How far off the line may be where the data are not smooth between the knots.
+    roughness: Floats  # For each level, the standard error of the line itself.
     source: Floats  # The log of the written time that each point was read at.
     centres: Floats  # The same for each known level.
     level_of: Ints
@@ -39,7 +41,7 @@ class Trace:
 def trace(table: LifeTable) -> Trace:
     knots, size = table.log_knots, len(table.log_knots)
     log_time = places(knots).reshape(size, -1)
-    survival = np.clip(unfold(knots, table.smooth_levels[:, 1:]).reshape(size, -1), 0, 1)
+    survival, roughness = unfold_survival(knots, table.smooth_levels[:, 1:])
     at_risk = np.maximum(unfold(knots, table.remaining).reshape(size, -1), 0)
     first, last, seen = _stretch(table, at_risk)
     kept = np.clip(np.arange(log_time.shape[1]), first[:, None], last[:, None])
@@ -60,6 +62,7 @@ def trace(table: LifeTable) -> Trace:
         log_time=times,
         survival=line,
         allowance=allowance,
+        roughness=_ROUGH * roughness / base[:, None],
         source=np.pad(source, ((0, 0), (len(_HEAD), 1)), mode="edge"),
         centres=pick((knots[:, 1:] + knots[:, :-1]) / 2, level_of),
         level_of=level_of,
@@ -105,14 +108,13 @@ def _at_steps(
     rounding: Rounding, source: Floats, line: Floats, heaps: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Rounded values give the true curve only where the rounding changes. Read it there, between heaps."""
-    borders = rounding.before(np.exp(source))
+    borders = rounding.before(np.maximum(np.exp(source), 1.5 * rounding.step * (rounding.lift == 1)))
     between = np.log(borders + (rounding.lift - 0.5) * rounding.step + 1e-300)
     between = np.where(np.isnan(between), -np.inf, between)
     values = along(between, source, line)
-    lowest = np.log(rounding.step) - 30
     step = along(between - np.log1p(rounding.step / np.exp(between)), source, line) - values
     allowance = 0.1 * np.nan_to_num(step) + np.maximum(heaps - 2 * np.nan_to_num(step), 0)
-    return np.maximum(np.log(np.maximum(borders, 1e-300)), lowest), values, allowance
+    return np.log(np.maximum(borders, 1e-300)), values, allowance
 
 
 def _extended(

@@ -10,6 +10,8 @@ from dpexp_spark.base.arrays import Floats, Ints
 
 POINTS = np.linspace(0, 1, 5)  # Where each interval is sampled, both ends included.
 SIMPSON = np.array([1, 4, 2, 4, 1]) / 12  # Gives the interval's mean back from those points.
+_SOFT = 0.001
+_ROUNDS = 3
 
 
 def places(knots: Floats) -> Floats:
@@ -29,6 +31,35 @@ def unfold(knots: Floats, levels: Floats) -> Floats:
         for a, b in ((rise, fall), (fall, rise))
     )
     return levels[..., None] - rise + POINTS * (rise + fall + 3 * (rise - fall) * (1 - POINTS))
+
+
+def unfold_survival(knots: Floats, levels: Floats) -> tuple[Floats, Floats]:
+    """The same for a curve that falls from 1, on a scale where the usual families are nearly straight.
+
+    That matters where the knots are few. Each round mends what the change of scale did to the means. Also
+    gives each interval's roughness: how far the curve would move if it bent as much as it does nearby.
+    """
+    near_one = _SOFT * (1 - levels[:, -1:]) + 1e-9  # The scale stays finite at both ends.
+
+    def straightened(survival: Floats) -> Floats:
+        return np.log(near_one - np.log((survival + _SOFT) / (1 + _SOFT)))
+
+    def restored(values: Floats) -> Floats:
+        return np.clip((1 + _SOFT) * np.exp(near_one[..., None] - np.exp(values)) - _SOFT, 0, 1)
+
+    wanted = means = straightened(levels)
+    for _ in range(_ROUNDS):
+        means = means + wanted - straightened(restored(unfold(knots, means)) @ SIMPSON)
+    points = restored(unfold(knots, means))
+
+    centres = (knots[:, 1:] + knots[:, :-1]) / 2
+    before, after = np.diff(centres)[:, :-1], np.diff(centres)[:, 1:]
+    line = (means[:, :-2] * after + means[:, 2:] * before) / np.maximum(before + after, 1e-9)
+    bend = np.pad(means[:, 1:-1] - line, ((0, 0), (2, 2)), mode="edge")
+    change = np.abs(bend[:, 1:-1] - (bend[:, :-2] + bend[:, 2:]) / 2)
+    moved = restored(means[..., None] + change[..., None] * np.array([-0.5, 0.5]))
+    roughness = np.minimum(moved[..., 0] - moved[..., 1], points[..., 0] - points[..., -1])
+    return falling(points.reshape(len(knots), -1)), roughness
 
 
 def _edge_values(knots: Floats, levels: Floats) -> Floats:
@@ -62,7 +93,7 @@ def along(x: Floats, xs: Floats, ys: Floats) -> Floats:
     # Complex numbers sort by their real part first, so one search serves all rows.
     rows = np.arange(len(xs))[:, None]
     x = np.clip(np.broadcast_to(x, (len(xs), x.shape[-1])), xs[:, :1], xs[:, -1:])
-    found = np.searchsorted((rows + 1j * xs).ravel(), rows + 1j * np.nan_to_num(x), side="right")
+    found = np.searchsorted((rows + 1j * np.nan_to_num(xs)).ravel(), rows + 1j * np.nan_to_num(x), "right")
     after = np.clip(found - rows * xs.shape[1], 1, xs.shape[1] - 1)
     start, width = pick(xs, after - 1), pick(xs, after) - pick(xs, after - 1)
     part = np.where(width > 0, (x - start) / np.where(width > 0, width, 1), 1)

@@ -11,9 +11,12 @@ from dpexp_spark.inference.survival.unfold import along, places, unfold
 
 FEWEST, MOST = 6, 120
 _STRETCH = 0.35  # How fast the knots thin out, away from the median.
-_TAIL_ROWS = 6  # Noise scales of rows that a logistic tail would leave outside the knots.
+_TAIL_ROWS = 20  # Noise scales of rows that a logistic tail would leave outside the knots.
+_LEAST_REACH = 2.25  # Quartile distances.
+_TAIL_REACH = 2.2  # One more knot, this many times as far out, gives the high quantiles.
 _PILOT_CLEAR = 4  # Noise scales that are taken off each mass of the first look.
 _BY_MASS = 0.6  # Knots are as dense as the data to this power: 1 would starve the tails.
+_ENDS = ((-1, 0, 1), (1.001, 0.3, 0))  # How far the outermost knots move in, in steps.
 _FIRST_GUESS = 0.15  # The share of knots that keep the first layout, which reaches rows too few to be seen.
 
 
@@ -39,7 +42,8 @@ def knot_count(events: Floats, epsilon: Floats) -> Ints:
 
 def spread_out(centre: Floats, distances: Floats, signal: Floats, counts: Ints, watch: Watch) -> Floats:
     """Knots that go out from the median in steps of the quartiles' distances, and on over the watch."""
-    reach = np.clip(np.log(np.maximum(signal, 1) / _TAIL_ROWS) / np.log(3), 2.5, 14)
+    by_rows = np.log(np.maximum(signal, 1) / _TAIL_ROWS) / np.log(3)
+    reach = np.clip(by_rows, _LEAST_REACH, np.minimum(counts / 2, 14))
     index = np.arange(counts.max(initial=FEWEST))
     even = np.where(index < counts[:, None], 2 * index / (counts[:, None] - 1) - 1, np.nan)
     steps = np.sinh(even * np.arcsinh(_STRETCH * reach)[:, None]) / _STRETCH
@@ -50,7 +54,8 @@ def spread_out(centre: Floats, distances: Floats, signal: Floats, counts: Ints, 
     thinned = (body > np.maximum(end, centre[:, None] + up)) & (index % 2 == counts[:, None] % 2)
     plateau = np.where(end > top + up, top + (end - top) * np.array([1, 2]) / 3, np.nan)
     beyond = np.where(end > centre[:, None], end + up * np.array([0.25, 0.7]), np.nan)
-    return np.hstack([np.where(thinned, np.nan, body), plateau, beyond])
+    tail = np.where(np.isnan(end), centre[:, None] + _TAIL_REACH * reach[:, None] * up, np.nan)
+    return np.hstack([np.where(thinned, np.nan, body), plateau, beyond, tail])
 
 
 def far_out(laid: Floats, per_octave: int) -> Floats:
@@ -87,7 +92,9 @@ def refined(pilot: Masses, bins: Floats, first: Floats, counts: Ints) -> Floats:
     guessed = np.diff(along(points, np.fmax.accumulate(ordered, axis=1), ranks))
     total = np.cumsum(np.pad(_unit(_unit(weights) + _FIRST_GUESS * _unit(guessed)), ((0, 0), (1, 0))), axis=1)
     index = np.arange(counts.max())
-    wanted = np.clip(index / (counts[:, None] - 1), 1e-9, 1 - 1e-9)
+    # Short steps at each end, where an interval could else reach from the data to a fluke far outside them.
+    from_first, from_last, whole = index - 1, counts[:, None] - 2 - index, counts[:, None] - 3
+    wanted = (from_first + np.interp(from_first, *_ENDS) - np.interp(from_last, *_ENDS)) / whole
     return np.where(index < counts[:, None], along(wanted, total, points), np.nan)
 
 

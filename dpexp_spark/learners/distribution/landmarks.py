@@ -4,6 +4,7 @@ A search for a far quantile on a small budget falls off the data, so the knots g
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,17 +15,20 @@ from dpexp_spark.counting.sketch import Sketch
 from dpexp_spark.inference.settings import WIDE_RANGE
 from dpexp_spark.inference.splits import COUNT_SHARE
 from dpexp_spark.learners.locate import find_median
-from dpexp_spark.mechanisms.budget import Budget
+from dpexp_spark.mechanisms.budget import Budget, Charge
 from dpexp_spark.mechanisms.counts import count_rows
-from dpexp_spark.mechanisms.ranks import HIGHEST, LOWEST, Windows, by_bisection, by_noisy_max
+from dpexp_spark.mechanisms.knot_masses import Parts
+from dpexp_spark.mechanisms.ranks import HIGHEST, LOWEST, Windows, by_bisection, by_distance, by_noisy_max
 
-# Each search's cost, in noise scales of the rows that it looks among: by noisy max, and by bisection.
-CENTRE_SIGNAL = (14, 70)
-QUARTILE_SIGNAL = (36, 110)
 BISECT_FROM = 1500  # From this signal up, the faster search costs little accuracy.
+SKEW_FROM = 600  # Under this signal, one distance serves for both quartiles.
+_SCARCE = 250
+# Each search's cost, in noise scales of the rows that it looks among.
+_CENTRE_FROM_AFAR, _CENTRE_BY_MAX, _CENTRE_BY_BISECTION = 16, 14, 70
+_SPREAD_BY_DISTANCE, _SPREAD_BY_MAX, _SPREAD_BY_BISECTION = 15, 36, 110
+_END_BY_MAX, _END_BY_BISECTION = 18, 100
 _LEAST_SHARE, _MOST_SHARE = 0.01, 0.3
 _FARTHEST = 48  # Octaves from the median to a quartile or to an end of the watch.
-_END_SIGNAL = (18, 100)
 _END_SHARE = 0.06  # For each of its two steps. The more rows, the nearer to the very end that reaches.
 _END_FROM = 50  # With less signal, the censored rows or the entries are too few to search among.
 
@@ -37,48 +41,100 @@ class Landmarks:
     distances: Floats  # (group, 2): from there down and up to the quartiles.
 
 
-def find_landmarks(events: Sketch, budget: Budget, rows: Floats, active: Mask) -> Landmarks:
-    """`rows` is a cautious noisy count of the positive events."""
-    per_octave = _per_octave(events)
-    octave = find_median(events, budget, rows, active, Ladder(events.grid, 1).span(*WIDE_RANGE)).rung
-    search = _Search(events, budget, rows, active)
+def count_positive(part: Sketch | None, budget: Budget, groups: Mask) -> Floats:
+    if part is None:
+        return np.zeros(len(groups))
+    return count_rows(part, budget.spend("count", groups * COUNT_SHARE), positive_only=True).values[:, 0]
 
+
+def find_landmarks(parts: Parts, budget: Budget, rows: Floats, censored: Floats, active: Mask) -> Landmarks:
+    """`rows` and `censored` are noisy counts of the positive events and of the censored rows."""
+    events, per_octave = parts.events, _per_octave(parts.events)
+    # Few events among many rows cannot afford a search over every octave. All rows together point the way.
+    scarce = active & (rows * budget.row_epsilon < _SCARCE) & (censored > rows)
+    median = _median(_Search(events, budget, rows, active & ~scarce))
+    if scarce.any():
+        middle = _octave(parts.whole, budget, rows + 0.8 * censored, scarce) + per_octave // 2
+        steps = _steps(per_octave // 16, per_octave, 16)
+        way = _Way(0, by_noisy_max, _CENTRE_FROM_AFAR, np.append(-steps[::-1], steps)[None])
+        cell = _Search(events, budget, rows, scarce).run("scale", _everything(events), middle, [way])[:, 0]
+        median[scarce] = cell[scarce].sum(axis=1, keepdims=True) // 2 + np.arange(2)
+    return Landmarks(median, _quartile_distances(_Search(events, budget, rows, active), median))
+
+
+def _octave(sketch: Sketch, budget: Budget, rows: Floats, active: Mask) -> Ints:
+    """The first bin of the median's octave."""
+    ends = Ladder(sketch.grid, 1).span(*WIDE_RANGE)
+    return find_median(sketch, budget, rows, active, ends).rung * _per_octave(sketch)
+
+
+def _steps(first: int, per_octave: int, count: int) -> Ints:
+    return np.unique(np.rint(np.geomspace(first, _FARTHEST * per_octave, count)).astype(np.int64))
+
+
+def _median(search: "_Search") -> Ints:
+    events, per_octave = search.sketch, _per_octave(search.sketch)
+    octave = _octave(events, search.budget, search.rows, search.active)
     # The median of a narrow law can lie just outside the octave that was chosen.
     around = np.arange(-per_octave // 2, 3 * per_octave // 2 + 1)[None]
     coarse = around[:, :: max(per_octave // 16, 1)]
-    median = search.run("scale", CENTRE_SIGNAL, _everything(events), octave * per_octave, coarse, around)[
-        :, 0
+    ways = [
+        _Way(0, by_noisy_max, _CENTRE_BY_MAX, coarse),
+        _Way(BISECT_FROM, by_bisection, _CENTRE_BY_BISECTION, around),
     ]
+    return search.run("scale", _everything(events), octave, ways)[:, 0]
 
-    # The median's own cell is left out, so that a heap there does not hide the spread of the rest.
-    steps = np.unique(np.rint(np.geomspace(1, _FARTHEST * per_octave, 31)).astype(np.int64))
+
+def _quartile_distances(search: "_Search", median: Ints) -> Floats:
+    """The median's own cell is left out, so that a heap there does not hide the spread of the rest."""
+    events, steps = search.sketch, _steps(1, _per_octave(search.sketch), 31)
     offsets, centre = np.stack([-steps[::-1], steps]), median.sum(axis=1) // 2
     bounds = np.column_stack([np.full(events.size, LOWEST), median, np.full(events.size, HIGHEST)])
-    quartiles = search.run("spread", QUARTILE_SIGNAL, bounds, centre, offsets, offsets)
-    return Landmarks(median, np.sqrt(np.maximum(np.prod(quartiles - centre[:, None, None], axis=2), 1)))
+    ways = [
+        _Way(0, by_distance, _SPREAD_BY_DISTANCE, offsets),
+        _Way(SKEW_FROM, by_noisy_max, _SPREAD_BY_MAX, offsets),
+        _Way(BISECT_FROM, by_bisection, _SPREAD_BY_BISECTION, offsets),
+    ]
+    quartiles = search.run("spread", bounds, centre, ways)
+    return np.sqrt(np.maximum(np.prod(quartiles - centre[:, None, None], axis=2), 1))
 
 
 def find_end(
-    part: Sketch | None, budget: Budget, stage: str, groups: Mask, centre: Ints, side: int
+    part: Sketch | None, budget: Budget, stage: str, rows: Floats, centre: Ints, side: int
 ) -> Floats:
     """The edge next to the last few rows (side 1) or the first few (-1), towards the others. NaN if too few.
 
     Where a study ends on a fixed day, or starts at a fixed age, the rows heap up in one bin. This finds it.
     """
     if part is None:
-        return np.full(len(groups), math.nan)
-    rows = count_rows(part, budget.spend("count", groups * COUNT_SHARE), positive_only=True).values[:, 0]
+        return np.full(len(rows), math.nan)
     per_octave, epsilon = _per_octave(part), budget.row_epsilon
     active = rows * epsilon >= _END_FROM
-    signal = np.where(rows * epsilon >= 4 * BISECT_FROM, _END_SIGNAL[1], _END_SIGNAL[0])
+    signal = np.where(rows * epsilon >= 4 * BISECT_FROM, _END_BY_BISECTION, _END_BY_MAX)
     few = np.clip(signal / (2 * _END_SHARE * epsilon), 0.002 * rows, rows / 2)
     lean = side * np.rint(np.where(active, np.minimum(rows - 2 * few, 2.0**60), 0)).astype(np.int64)
     search = _Search(part, budget, 2 * few, active, lean)
-    octaves = per_octave * (side * np.arange(-15, _FARTHEST))[None, ::side]
-    start = search.run(stage, _END_SIGNAL, _everything(part), centre, octaves, octaves)[:, 0, 0]
-    bins = np.arange(per_octave + 1)[None]
-    cell = search.run(stage, _END_SIGNAL, _everything(part), start, bins, bins)[:, 0]
+
+    def step(origin: Ints, offsets: Ints) -> Ints:
+        ways = [
+            _Way(0, by_noisy_max, _END_BY_MAX, offsets[None]),
+            _Way(BISECT_FROM, by_bisection, _END_BY_BISECTION, offsets[None]),
+        ]
+        return search.run(stage, _everything(part), origin, ways)[:, 0]
+
+    octave = step(centre, per_octave * (side * np.arange(-15, _FARTHEST))[::side])
+    cell = step(octave[:, 0], np.arange(per_octave + 1))
     return np.where(active, cell[:, 0 if side > 0 else 1], math.nan)
+
+
+@dataclass(frozen=True)
+class _Way:
+    """A mechanism, for the groups from some signal up to that of the next way."""
+
+    least_signal: float
+    mechanism: Callable[[Sketch, Charge, Windows], Ints]
+    cost: float
+    offsets: Ints
 
 
 @dataclass(frozen=True)
@@ -89,19 +145,17 @@ class _Search:
     active: Mask
     lean: Ints | int = 0
 
-    def run(
-        self, stage: str, needs: tuple[int, int], bounds: Ints, origin: Ints, coarse: Ints, fine: Ints
-    ) -> Ints:
+    def run(self, stage: str, bounds: Ints, origin: Ints, ways: list[_Way]) -> Ints:
         """The edges of the cell that is chosen, as (group, window, 2). An open cell counts as one bin."""
         signal = np.maximum(self.rows * self.budget.row_epsilon, 1)
-        bisects, lean = signal >= BISECT_FROM, np.broadcast_to(self.lean, self.sketch.size)
-        share = (
-            np.clip(np.where(bisects, needs[1], needs[0]) / signal, _LEAST_SHARE, _MOST_SHARE) * self.active
-        )
-        edges = np.zeros((self.sketch.size, len(fine), 2), np.int64)
-        for mechanism, offsets, chosen in ((by_noisy_max, coarse, ~bisects), (by_bisection, fine, bisects)):
-            charge = self.budget.spend(stage, share * chosen)
-            cells = mechanism(self.sketch, charge, Windows(bounds, origin, offsets, lean))[chosen]
+        taken = np.digitize(signal, [way.least_signal for way in ways[1:]])
+        lean = np.broadcast_to(self.lean, self.sketch.size)
+        edges = np.zeros((self.sketch.size, len(ways[0].offsets), 2), np.int64)
+        for index, way in enumerate(ways):
+            chosen, offsets = taken == index, way.offsets
+            share = np.clip(way.cost / signal, _LEAST_SHARE, _MOST_SHARE) * (self.active & chosen)
+            charge = self.budget.spend(stage, share)
+            cells = way.mechanism(self.sketch, charge, Windows(bounds, origin, offsets, lean))[chosen]
             cuts = np.column_stack([offsets[:, 0] - 1, offsets, offsets[:, -1] + 1])
             edges[chosen] = cuts[np.arange(len(cuts))[:, None], cells[..., None] + np.arange(2)]
         return origin[:, None, None] + edges

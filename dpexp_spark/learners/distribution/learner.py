@@ -15,12 +15,13 @@ from dpexp_spark.inference.rounding import Rounding
 from dpexp_spark.inference.survival.masses import Masses, batches
 from dpexp_spark.learners.distribution import knots as layout
 from dpexp_spark.learners.distribution.knots import Knots, Watch
-from dpexp_spark.learners.distribution.landmarks import Landmarks, find_end, find_landmarks
+from dpexp_spark.learners.distribution.landmarks import Landmarks, count_positive, find_end, find_landmarks
 from dpexp_spark.learners.size import count_people, size_up
 from dpexp_spark.mechanisms.budget import Budget
 from dpexp_spark.mechanisms.knot_masses import KnotMasses, Parts, count_parts, knot_masses
 
 HOPELESS_BELOW = 50  # Events, in noise scales.
+_BOLD_UNDER = 130
 PILOT_FROM = 1500
 _PILOT_SIGNAL = 400
 _PILOT_KNOTS = 20
@@ -43,9 +44,12 @@ def learn_distribution(
     assert isinstance(grid, LogGrid)
     size = size_up(parts.events, budget, positive_only=True)
     events, hopeful = size.rows, size.positives * budget.row_epsilon >= HOPELESS_BELOW
-    marks = find_landmarks(parts.events, budget, size.at_least, hopeful)
-    end = find_end(parts.censored, budget, "end of watch", hopeful, marks.median[:, 0], 1)
-    start = find_end(parts.entries, budget, "start of watch", hopeful, marks.median[:, 0], -1)
+    lost, late = (count_positive(part, budget, hopeful) for part in (parts.censored, parts.entries))
+    # A small group risks a search that goes astray, since what a search spends is missing from its masses.
+    sought = np.maximum(size.at_least, np.minimum(events, _BOLD_UNDER / budget.row_epsilon))
+    marks = find_landmarks(parts, budget, sought, lost, hopeful)
+    end = find_end(parts.censored, budget, "end of watch", lost, marks.median[:, 0], 1)
+    start = find_end(parts.entries, budget, "start of watch", late, marks.median[:, 0], -1)
     people = count_people(sketch, budget, replace(size, positives=size.positives * hopeful))
 
     def as_masses(knots: Knots, noisy: KnotMasses) -> Masses:
