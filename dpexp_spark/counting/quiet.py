@@ -57,6 +57,13 @@ _KNOWN = [
     ),
 ]
 
+_GENERAL = ("_LEGACY", "FAILED_READ_FILE", "TASK_")  # Conditions that leave the cause to their text.
+# The name of a fault, as a condition or a class, other than those that only wrap one.
+_FAULT = re.compile(
+    rf"\[(?!{'|'.join(_GENERAL)})[A-Z_.]{{8,}}\]|\b(?!(?:Py4JJava|_InactiveRpc|Spark|SparkConnectGrpc|Unknown|"
+    r"Execution|QueryExecution|IO)(?:Exception|Error)\b)\w+(?:Exception|Error)(?=[:)\n])"
+)
+
 
 @contextmanager
 def no_error_log() -> Iterator[None]:
@@ -82,10 +89,13 @@ def no_error_log() -> Iterator[None]:
 
 
 def _text(error: Exception) -> str:
+    """Up to the name of the first fault. What follows may be a row's, and must not choose our message."""
     try:
-        return f"{error} {getattr(error, '_stackTrace', '')}"
+        text = f"{type(error).__name__}: {error} {getattr(error, '_stackTrace', '')}"
     except Exception:  # Py4J asks the JVM for it, which may be gone.
         return ""
+    fault = _FAULT.search(text)
+    return text[: fault.end()] if fault else text
 
 
 def collect_quietly(query: DataFrame) -> pa.Table:
@@ -98,7 +108,7 @@ def collect_quietly(query: DataFrame) -> pa.Table:
             condition, text = (named and named()) or "", _text(error)
             kind = condition or type(error).__name__
     # Where Spark names another fault, its text may be a row's, and is not searched.
-    is_general = not condition or condition.startswith(("_LEGACY", "FAILED_READ_FILE", "TASK_"))
+    is_general = not condition or condition.startswith(_GENERAL)
     for pattern, cause, may_pass in _KNOWN:
         if re.search(pattern, text if is_general else condition):
             raise (RetryableError if may_pass else DpexpError)(

@@ -1,3 +1,5 @@
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from dpexp_spark.counting.quiet import collect_quietly
@@ -15,7 +17,14 @@ def test_a_file_that_went_away_is_worth_a_retry(spark, tmp_path):
     assert "private=" not in str(caught.value) and caught.value.__context__ is None
 
 
-def test_a_value_is_not_taken_for_the_name_of_a_failure(spark):
-    rows = spark.range(1).selectExpr("to_number(concat('OutOfMemoryError', id), '9')")
+@pytest.mark.parametrize("failing", ["to_number({}, '9')", "raise_error({})"])
+def test_a_value_is_not_taken_for_the_name_of_a_failure(spark, failing):
+    rows = spark.range(1).selectExpr(failing.format("concat('OutOfMemoryError: ', id)"))
     with pytest.raises(DpexpError, match="details are withheld"):
         collect_quietly(rows)
+
+
+def test_files_whose_types_differ_are_named(spark, tmp_path):
+    pq.write_table(pa.table({"wait": ["soon"]}), tmp_path / "a.parquet")
+    with pytest.raises(DpexpError, match="different types in different files"):
+        collect_quietly(spark.read.schema("wait long").parquet(str(tmp_path)))
