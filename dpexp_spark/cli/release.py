@@ -82,6 +82,8 @@ def run(args: argparse.Namespace) -> None:
     with ExitStack() as stack:
         job = Job(config, release_id, cache(lambda: stack.enter_context(spark_session())))
         cost = amount(job.charge.epsilon, job.charge.delta)
+        if config.ledger.accounting.per:
+            cost += f" on {config.days or 'every day, past and future, since input.days is not set'}"
         is_rerun = job.check()
         if not job.ledger.history():
             console.print(

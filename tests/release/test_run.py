@@ -13,6 +13,7 @@ import pytest
 import yaml
 
 import dpexp_spark as dx
+from dpexp_spark.cli.main import main
 from dpexp_spark.release import job, requests, run
 from dpexp_spark.release.config.reader import load_config
 from tests.release.support import PASSWORD, ROOT, draw, never
@@ -80,6 +81,13 @@ def test_a_report_that_fails_does_not_hold_back_the_rows(config, tmp_path, monke
     with pytest.warns(UserWarning, match="could not be drawn"):
         assert "OverflowError: &lt;axis&gt;" in paid.write(paid.release()).report
     assert pq.read_table(tmp_path / "out/waits/release_id=a") == rows["waits"].table
+
+
+def test_a_dry_run_says_that_no_days_means_every_day(spark, config, tmp_path, capsys):
+    config["input"] = {"path": str(config["input"]["path"])}
+    (tmp_path / "r.yaml").write_text(yaml.safe_dump(config))
+    main(["release", "r.yaml", "--release-id", "a", "--dry-run"])
+    assert "delta 0 on every day, past and future" in " ".join(capsys.readouterr().err.split())
 
 
 def test_a_marker_at_a_uri(spark, config, tmp_path):
