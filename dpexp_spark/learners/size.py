@@ -16,6 +16,9 @@ from dpexp_spark.mechanisms.counts import count_rows, count_units, count_usable
 from dpexp_spark.mechanisms.pooled import pooled_rows
 
 _FULL_COUNT_SHARE = 0.06  # A count that is itself reported gets more than one that only plans.
+_SAMPLE_FROM = 20_000  # Groups. With fewer, a second count takes a tenth of a second.
+_SAMPLE_SIZE = 500
+_NEARLY_ALL = 0.85
 _MANY_FLUKES = 200
 _SURE = 6  # Noise scales. An empty group gets this far once in 800.
 _POOL_FROM = 5000  # Groups. With fewer, counting each takes a tenth of a second.
@@ -54,10 +57,19 @@ def size_up(sketch: Sketch, budget: Budget, *, positive_only: bool = False) -> S
         noisy = count_rows(sketch, budget.spend("count", share), positive_only=positive_only)
         more, columns = (noisy.scale * epsilon) ** -2, np.s_[:, : noisy.values.shape[1]]
         weight[:] += more
-        counts[columns] += (more / weight)[:, None] * (noisy.values - counts[columns])
+        counts[columns] += (more / np.maximum(weight, 1e-300))[:, None] * (noisy.values - counts[columns])
 
-    count(splits.COUNT_SHARE if positive_only else _FULL_COUNT_SHARE)
-    count((counts[:, 0] * epsilon < splits.RECOUNT_BELOW) * splits.RECOUNT_SHARE)
+    share = splits.COUNT_SHARE if positive_only else _FULL_COUNT_SHARE
+    rough = np.ones(sketch.size, bool)
+    if sketch.size < _SAMPLE_FROM:
+        count(share)
+    else:
+        sample = np.isin(np.arange(sketch.size), np.linspace(0, sketch.size - 1, _SAMPLE_SIZE).astype(int))
+        count(share * sample)
+        # Where nearly all groups would be counted twice, the second count alone takes half the draws.
+        rough = sample | (np.mean((counts[:, 0] * epsilon)[sample] < splits.RECOUNT_BELOW) < _NEARLY_ALL)
+        count(np.where(rough, share, splits.RECOUNT_SHARE) * ~sample)
+    count((rough & (counts[:, 0] * epsilon < splits.RECOUNT_BELOW)) * splits.RECOUNT_SHARE)
     # Noise sends as many empty groups on to a search as it puts that far under zero. A count is cheaper.
     signal = counts[:, 0] * epsilon
     if (signal < -splits.HOPELESS_BELOW).sum() >= _MANY_FLUKES:

@@ -68,7 +68,7 @@ def test_empty_keys_take_few_draws_and_the_others_keep_their_counts(rng):
     status, used, skipped = (
         a[::100].reshape(4, -1) for a in (fits.status, fits.sizes.used, fits.sizes.skipped)
     )
-    assert draws < 3.5
+    assert draws < 2.5
     assert (status.T == [OK, TOO_FEW_ROWS, TOO_FEW_ROWS, OUT_OF_RANGE]).mean() >= 0.99
     assert np.median(used, axis=1) == pytest.approx([2000, 25, 0, 1000], abs=2)
     assert np.median(skipped, axis=1) == pytest.approx([0, 0, 40, 0], abs=2)

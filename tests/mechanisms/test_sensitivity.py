@@ -142,6 +142,7 @@ def pooling(share):
     with (
         mock.patch.multiple(locate, _POOL_FROM=10, _POOL_SHARE=share),
         mock.patch.multiple(size, _POOL_FROM=10, _POOL_SIZE=4, _MANY_FLUKES=0),
+        mock.patch.multiple(size, _SAMPLE_FROM=10, _SAMPLE_SIZE=8, _NEARLY_ALL=0.4),
     ):
         yield
 
