@@ -4,30 +4,35 @@ import resource
 import subprocess
 import sys
 import time
-from typing import Any
+from collections.abc import Callable
 
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 import dpexp_spark as dx
 from benchmarks.common import ROWS, average, session, side_by_side, table
 
-CASES: dict[str, tuple[int, str | None, dict[str, Any]]] = {
-    "20M rows": (ROWS, None, {}),
-    "60M rows": (3 * ROWS, None, {}),
-    "200M rows": (10 * ROWS, None, {}),
-    "100,000 public keys, 20M rows": (ROWS, "g100000", {"keys": range(100_000)}),
-    "100,000 private keys, 20M rows": (ROWS, "g100000", {"delta": 1e-6}),
-    "1,000,000 public keys, 99% empty, 20M rows": (ROWS, "g10000", {"keys": range(1_000_000)}),
+# Name: (the fit, its rows, its groups). Each case is followed by one ten times its size.
+CASES: dict[str, tuple[Callable[..., DataFrame], int, int]] = {
+    "20M rows": (dx.fit_exponential, ROWS, 1),
+    "200M rows": (dx.fit_exponential, 10 * ROWS, 1),
+    "10,000 groups, 20M rows": (dx.fit_exponential, ROWS, 10_000),
+    "100,000 groups, 200M rows": (dx.fit_exponential, 10 * ROWS, 100_000),
+    "fit_distribution, 20M rows": (dx.fit_distribution, ROWS, 1),
+    "fit_distribution, 200M rows": (dx.fit_distribution, 10 * ROWS, 1),
+    "fit_distribution, 10,000 groups, 20M rows": (dx.fit_distribution, ROWS, 10_000),
+    "fit_distribution, 100,000 groups, 200M rows": (dx.fit_distribution, 10 * ROWS, 100_000),
 }
 HEAVY = "heavy person"
 
 
 def measure(name: str) -> None:
-    rows, by, given = CASES[name]
+    function, rows, groups = CASES[name]
     df = table(session(), rows)
+    by, keys = (f"g{groups}", range(groups)) if groups > 1 else (None, None)
 
     def fit() -> object:
-        return dx.fit_exponential(df, "x", epsilon=1, group_by=by, **given).count()
+        return function(df, "x", epsilon=1, group_by=by, keys=keys).count()
 
     mine, plain = side_by_side(fit, average(df, by), runs=1 if by else 3, warm_up=0 if by else 2)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)

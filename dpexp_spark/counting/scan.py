@@ -18,7 +18,7 @@ from dpexp_spark.counting.quiet import collect_quietly
 from dpexp_spark.counting.rows import Reading
 from dpexp_spark.counting.sketch import EVENT_POSITION, EVENTS, PEOPLE, POSITION, ROWS, SKIPPED, Sketch
 
-_MANY_KEYS = 2000
+_MANY_BINS = 4000  # In an octave, summed over the public keys.
 # Spark's fast hash table takes about 65 * slot + key, and tries two buckets. This keeps whole-number keys of
 # different slots from meeting there.
 _SPREAD = 251
@@ -80,7 +80,8 @@ class Scan:
     @property
     def _slot_bits(self) -> int:
         """With many groups the entries in Spark's hash table set the speed, so 2^bits bins share one."""
-        many = self.selects_keys or (self.keys is not None and self.keys.num_rows >= _MANY_KEYS)
+        listed = 1 if self.keys is None else self.keys.num_rows
+        many = self.selects_keys or listed * self.binning.grid.per_octave >= _MANY_BINS
         return 2 if many and not self.reading.frequency else 0
 
     def query(self) -> DataFrame:

@@ -24,9 +24,9 @@ from dpexp_spark.inference.estimates import OUT_OF_RANGE
 from dpexp_spark.learners.distribution.learner import learn_distribution
 from dpexp_spark.mechanisms.budget import Budget
 
-# Bins per octave: 0.5% wide where the driver can afford them, and else 2%.
-_FINE, _COARSE = 128, 32
-_FEW_KEYS = 200
+# Bins per octave: 0.5% wide where the driver can afford them, 2% as a rule, and 4% for many listed keys.
+_FINE, _MEDIUM, _COARSE = 128, 32, 16
+_FEW_KEYS, _MANY_KEYS = 200, 2000
 _MOSTLY_ZEROS = 50  # Noise scales of events at zero, from which too few rows cannot explain a failure.
 
 
@@ -76,8 +76,11 @@ class DistributionFit(ModelFit[Learnt], EventFit[Learnt]):
     @property
     def binning(self) -> Binning:
         few = not self.group_by if isinstance(self.group_by, list | tuple) else self.group_by is None
-        few = few or (isinstance(self.keys, Sized) and len(self.keys) <= _FEW_KEYS)
-        return Binning(LogGrid(_FINE if few else _COARSE), log_positions=True, places_events=True)
+        per_octave = _FINE if few else _MEDIUM
+        if isinstance(self.keys, Sized):
+            keys = len(self.keys)
+            per_octave = _FINE if keys <= _FEW_KEYS else _MEDIUM if keys < _MANY_KEYS else _COARSE
+        return Binning(LogGrid(per_octave), log_positions=True, places_events=True)
 
     def learn(self, sketch: Sketch, budget: Budget) -> Learnt:
         released = learn_distribution(sketch, budget, censored=self.censored, rounding=self.steps)
