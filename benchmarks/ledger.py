@@ -6,6 +6,7 @@ python -m benchmarks.ledger [URL]. The default is a temporary SQLite file. Give 
 import itertools
 import sys
 import tempfile
+import time
 import uuid
 from collections.abc import Callable
 from datetime import date, timedelta
@@ -13,12 +14,13 @@ from fractions import Fraction
 
 import pyarrow as pa
 
-from benchmarks.common import compare
+from benchmarks.common import side_by_side
 from dpexp_spark.inference.outcome import Outcome
 from dpexp_spark.ledger import stored
 from dpexp_spark.ledger.accounting import Ledger
 
 DAYS = 3653
+RUNS = 7
 START = date(2015, 1, 1)
 ROWS = {"fit": Outcome(pa.table({"rate": [1 / n for n in range(1, 500)]}), 1.0, 0.0, (), ())}  # 10 kB.
 SPECIFICATION = {f"argument_{n}": "value" for n in range(25)}
@@ -49,14 +51,17 @@ def charging(ledger: Ledger) -> Callable[[], object]:
 
 
 def main(url: str) -> None:
-    print("| composition | after ten years | new dataset | ratio |\n|---|---|---|---|")
+    print("| composition | after ten years | new dataset | processor time of both |\n|---|---|---|---|")
     for composition in ("sum", "zcdp"):
         old, new = (
             Ledger(url, uuid.uuid4().hex, epsilon=2, delta=1e-6, per="day", composition=composition)
             for _ in range(2)
         )
         fill(old)
-        compare(composition, charging(old), charging(new), runs=5, warm_up=1)
+        start = time.process_time()
+        late, early = side_by_side(charging(old), charging(new), runs=RUNS, warm_up=0)
+        used = (time.process_time() - start) / RUNS
+        print(f"| {composition} | {late:.2f} s | {early:.2f} s | {used:.2f} s |", flush=True)
 
 
 if __name__ == "__main__":
