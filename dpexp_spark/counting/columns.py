@@ -10,6 +10,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
+from dpexp_spark.counting.quiet import no_error_log
 from dpexp_spark.errors import ArgumentError
 
 UNTYPED, SECONDS = "dpexp.untyped", "dpexp.seconds"  # In a field's metadata.
@@ -45,7 +46,8 @@ def quoted(name: str) -> str:
 def resolve(df: DataFrame, wanted: Any, argument: str) -> Source:
     """A name is looked up whole among the top-level columns first, and then as a path into structs."""
     if is_spark(wanted, "Column"):
-        return _expression(df, wanted, argument)
+        with no_error_log():  # It asks Spark questions whose answer may be an error.
+            return _expression(df, wanted, argument)
     if not isinstance(wanted, str):
         raise ArgumentError(
             f"{argument} must be a column name or a Column, but is a {type(wanted).__name__}."
