@@ -33,7 +33,7 @@ def test_archives_and_plain_files_of_one_folder(spark, tmp_path, monkeypatch):
     members |= {"x/Codebook.txt": "Waits", "data_dictionary.csv": "name,meaning"}
     files = {"day=1/a b.zip": zipped(members), "day=a%3Ab/a.csv.xz": lzma.compress(TEXT.encode())}
     path, options = mounted(write(tmp_path, files | {"day=3/a.csv": TEXT}))
-    found = values(read(spark, path, options=options), "city", "day")
+    found = values(read(spark, path, ("wait_s", "city", "day"), options=options), "city", "day")
     assert found == Counter((*row, day) for row in ROWS for day in ["1", "1", "1", "a:b", "3"])
 
 

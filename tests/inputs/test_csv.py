@@ -140,7 +140,8 @@ def test_the_short_cut_for_plain_lines_agrees_with_the_full_reading(spark, optio
     line = F.col("line")
     df = table(spark, "line string", lines).where(fields.is_plain(line, any_script=not options))
     short = F.array(*(fields.of_plain(line, at) for at in range(3)))
-    found = df.select(short, F.transform(fields.of_any(line), lambda part: fields.cleaned(part))).collect()
+    full = F.transform(fields.of_any(line), lambda part: fields.cleaned(part))
+    found = df.select(short.alias("short"), full.alias("full")).collect()
     assert len(found) > 200
     assert [row for row in found if row[0] != row[1]] == []
 
