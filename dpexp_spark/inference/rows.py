@@ -27,7 +27,7 @@ _OWN = {
 }
 _ESTIMATES = {**FAMILY_COLUMNS, DISTRIBUTION: ("median", "median_low", "median_high")}
 _SIGNS = {"exponential": ("rate", "mean"), "pareto": ("shape", "minimum"), DISTRIBUTION: ("noisy_events",)}
-_ADDED_BY_RELEASES = ("release_id", "fit_name")
+ADDED_BY_RELEASES = ("release_id", "fit_name")
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ def read_result(result: Any) -> Result:
     if isinstance(result, Result):
         return result
     columns, records = _records(result)
-    columns = _of_one_kind(columns, records)
+    columns = of_one_kind(columns, records)
     family = check_columns(columns)
     keys = _key_columns(columns, family, records)
     groups = [_group(position, record, family, keys) for position, record in enumerate(records)]
@@ -137,7 +137,7 @@ def _records(result: Any) -> tuple[list[str], list[dict[str, Any]]]:
     return list(records[0]), records
 
 
-def _of_one_kind(columns: list[str], records: list[dict[str, Any]]) -> list[str]:
+def of_one_kind(columns: list[str], records: list[dict[str, Any]]) -> list[str]:
     """A release's table has the columns of all its fits, null where a fit has none. Leave those out."""
     if "fit_name" not in columns or not records:
         return columns
@@ -161,7 +161,7 @@ def _key_columns(columns: list[str], family: str, records: list[dict[str, Any]])
     others = [name for name in columns if name not in own]
     found = [name for name in columns if name in own]
     if found == sorted(found):  # Spark sorts the columns of JSON, so their order says nothing.
-        keys = [name for name in others if name not in _ADDED_BY_RELEASES]
+        keys = [name for name in others if name not in ADDED_BY_RELEASES]
     else:
         first = columns.index(own[0] if own[0] in columns else found[0])
         keys = [name for name in others if name in columns[:first]]

@@ -12,6 +12,7 @@ from dpexp_spark.base import frames
 from dpexp_spark.base.arrays import Floats, Ints
 from dpexp_spark.errors import ArgumentError
 from dpexp_spark.families.records import as_record, family_of, is_spark_frame
+from dpexp_spark.inference.rows import ADDED_BY_RELEASES, of_one_kind
 from dpexp_spark.inference.survival.rows import COLUMNS, Row, is_distribution
 
 
@@ -40,26 +41,33 @@ class Given:
 def read(result: Any) -> Given:
     frame = _frame(result)
     names = list(frame.column_names if isinstance(frame, pa.Table) else frame.columns)
-    if not is_distribution(names):
-        hint = " For fit_exponential and fit_pareto, dx.model(row) gives the fitted curve." * bool(
-            family_of(names)
-        )
-        raise ArgumentError(
-            f"result must be the whole result of fit_distribution, but its columns are {names}.{hint}"
-        )
-    others = [name for name in names if name not in COLUMNS]
+    _check(names)
     if is_spark_frame(frame):
         frame = frames.to_arrow(frames.flattened(frame.drop("candidates")))
     if isinstance(frame, pa.Table):
-        own = [name for name in frame.column_names if name in COLUMNS and name != "candidates"]
-        keys, records = frame.select(others), frame.select(own).to_pylist()
+        records = frame.select([name for name in frame.column_names if name != "candidates"]).to_pylist()
+    else:
+        records = frame.to_dict("records")
+    names = of_one_kind(names, records)
+    _check(names)
+    others = [name for name in names if name not in COLUMNS]
+    if isinstance(frame, pa.Table):
+        keys = frame.select(others)
     else:
         keys = pa.table({str(name): pa.array(frame[name], from_pandas=True) for name in others})
-        records = frame.to_dict("records")
-    # Reading a folder of releases adds their id, which is a key only where it tells rows apart.
-    if "release_id" in others and len(keys["release_id"].cast(pa.string()).unique()) <= 1:
-        keys = keys.drop(["release_id"])
+    # A release adds its id and the fit's name, which are keys only where they tell rows apart.
+    added = [name for name in ADDED_BY_RELEASES if name in others]
+    keys = keys.drop([name for name in added if len(keys[name].cast(pa.string()).unique()) <= 1])
     return Given(result, keys, [Row(record) for record in records])
+
+
+def _check(names: list[str]) -> None:
+    if not is_distribution(names):
+        hint = " For fit_exponential and fit_pareto, dx.model(row) gives the fitted curve."
+        raise ArgumentError(
+            f"result must be the whole result of fit_distribution, but its columns are {names}."
+            + hint * bool(family_of(names))
+        )
 
 
 def _frame(result: Any) -> Any:

@@ -9,6 +9,7 @@ from dpexp_spark.families.exponential import Exponential
 from dpexp_spark.families.fitted import Fitted
 from dpexp_spark.families.pareto import Pareto
 from dpexp_spark.families.records import family_of, no_estimate, one_record
+from dpexp_spark.inference.rows import of_one_kind
 from dpexp_spark.inference.survival.rows import Row, curves, is_distribution
 
 Model = Exponential | Pareto | Fitted | Empirical
@@ -21,6 +22,7 @@ def model(row: Any) -> Model:
     family is "empirical" it is the curve itself, and gives NaN where the data do not reach.
     """
     record = one_record(row)
+    record = {name: record[name] for name in of_one_kind(list(record), [record])}
     if not is_distribution(list(record)):
         return (Pareto if family_of(list(record)) == "pareto" else Exponential).from_row(record)
     found = Row(record)

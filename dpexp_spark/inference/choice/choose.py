@@ -8,7 +8,7 @@ import numpy as np
 from dpexp_spark.base.arrays import Floats, Ints, Mask
 from dpexp_spark.families.family import Family
 from dpexp_spark.inference.choice.judge import Verdict, gaps, judge
-from dpexp_spark.inference.choice.solve import Problem, fit_family
+from dpexp_spark.inference.choice.solve import Problem, fit_families
 from dpexp_spark.inference.estimates import OK, OUT_OF_RANGE, POOR_FIT, TOO_FEW_ROWS
 from dpexp_spark.inference.survival.curve import Curve
 from dpexp_spark.inference.survival.masses import Masses, batches
@@ -56,7 +56,9 @@ def choose(
             median = curve.quantiles(np.array([0.5]))
             choice.status[groups], choice.has_curve[groups] = OK, True
             choice.median[groups] = np.hstack([median.value, median.low, median.high])
-            choice.observed[groups] = np.column_stack([curve.trace.start, curve.trace.end])
+            choice.observed[groups] = np.column_stack(
+                [curve.trace.start, np.fmax(curve.trace.end, median.value[:, 0])]
+            )
             choice.mean[groups] = curve.mean()
             if families:
                 _choose_family(choice, groups, Problem(curve), families, auto)
@@ -79,7 +81,7 @@ def is_readable(table: LifeTable) -> Mask:
 def _choose_family(
     choice: Choice, groups: Ints, problem: Problem, families: Sequence[Family], auto: bool
 ) -> None:
-    fits = [fit_family(problem, family) for family in families]
+    fits = fit_families(problem, families)
     scores = np.column_stack([fit.misfit + PENALTY * fit.point.shape[1] for fit in fits])
     choice.scores[groups] = scores
     for index, fit in enumerate(fits):
@@ -93,7 +95,7 @@ def _choose_family(
 def _adopt(choice: Choice, groups: Ints, best: Mask, index: int, verdict: Verdict, auto: bool) -> None:
     poor, vague = verdict.far | verdict.too_light, verdict.vague | verdict.at_limit
     mean, plain = verdict.mean, choice.mean[groups]
-    mean = np.where(verdict.mean_is_off & ~np.isnan(plain), plain, mean)
+    mean = np.where(verdict.mean_is_off, plain, mean)
     if auto:
         shown = best & ~poor & ~vague
         # A tail that is heavier than the data's leaves the family close, but not its mean.

@@ -4,6 +4,9 @@ The weights hold sampling and noise variance, and are renewed from the fit itsel
 knots, that is maximum likelihood.
 """
 
+import os
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,6 +20,7 @@ from dpexp_spark.inference.survival.unfold import along
 
 _ROUNDS = (8, 5, 4)  # The most steps with each set of weights.
 _SETTLED = 0.01  # A step that promises less than this, in chi-squared, is not taken.
+_THREADS_FROM = 100  # Groups.
 _DIFFERENCE = 1e-6
 _OWN_WEIGHT = 0.95  # The rest is the curve's, which keeps a cell that the family rules out from ruling it.
 _SCORE_WEIGHT = 2 / 3  # With this mix, chi-squared equals the deviance to third order.
@@ -86,14 +90,27 @@ def natural(family: Family, point: Floats) -> list[Floats]:
     ]
 
 
-def fit_family(problem: Problem, family: Family) -> Fit:
+def fit_families(problem: Problem, families: Sequence[Family]) -> list[Fit]:
+    """Side by side on the driver's cores, since NumPy lets other threads run."""
+    first_weights = np.linalg.inv(np.add(*problem.covariances(None, 0)))
+
+    def fit(family: Family) -> Fit:
+        with np.errstate(all="ignore"):  # Each thread has its own setting.
+            return _fit_family(problem, family, first_weights)
+
+    with ThreadPoolExecutor(os.cpu_count() if len(first_weights) >= _THREADS_FROM else 1) as pool:
+        return list(pool.map(fit, families))
+
+
+def _fit_family(problem: Problem, family: Family, weights: Floats) -> Fit:
     guess = zip(family.parameters, family.guess(*problem.landmark), strict=True)
     point = _bounded(
         family, np.column_stack([x if name in family.signed else np.log(x) for name, x in guess])
     )
-    expected = None
+    expected: Expected | None = None
     for steps in _ROUNDS:
-        weights = np.linalg.inv(np.add(*problem.covariances(expected, _OWN_WEIGHT)))
+        if expected:
+            weights = np.linalg.inv(np.add(*problem.covariances(expected, _OWN_WEIGHT)))
         point = _descend(problem, family, point, weights, steps)
         expected = problem.nodes.expect(family, natural(family, point))
     assert expected

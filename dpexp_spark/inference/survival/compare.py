@@ -11,6 +11,7 @@ from dpexp_spark.inference.survival.unfold import along
 
 _FEWEST_EVENTS = 5.0  # In each group, while both are at risk.
 _NUMERIC_ERROR = 5e-4
+_TAIL = 0.05
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ def hazard_ratios(curve: Curve, reference: Curve) -> Comparison:
     size = len(curve.survival)
     ours, theirs = curve.trace.log_time, np.repeat(reference.trace.log_time, size, axis=0)
     start = np.maximum(curve.trace.start, reference.trace.start)[:, None]
-    end = np.minimum(ours[:, -2:-1], theirs[:, -2:-1])
+    end = np.minimum(_end(curve), _end(reference))
     times = np.minimum(np.maximum(np.sort(np.hstack([ours, theirs]), axis=1), np.log(start + 1e-300)), end)
     from_zero = start == 0
     (events, exposed), (other_events, other_exposed) = (
@@ -40,7 +41,9 @@ def hazard_ratios(curve: Curve, reference: Curve) -> Comparison:
 
     crowding = np.maximum(curve.table.masses.crowding, reference.table.masses.crowding)
     sampling = crowding / information + _NUMERIC_ERROR**2
-    noise = (_noise(curve, times, 1 - share[:, 1:]) + _noise(reference, times, share[:, 1:])) / information**2
+    errors = _errors(curve, times, 1 - share[:, 1:]) + _errors(reference, times, share[:, 1:])
+    noise, rough = errors / information**2
+    sampling = sampling + rough
     at_risk = (exposed > 0) & (other_exposed > 0)
     enough = (
         np.minimum(*((count * at_risk).sum(axis=1) for count in (events, other_events))) >= _FEWEST_EVENTS
@@ -48,6 +51,13 @@ def hazard_ratios(curve: Curve, reference: Curve) -> Comparison:
     centre, width = np.where(enough, log_ratio[:, 0], np.nan), spread(sampling, noise, curve.confidence)
     ratio = Interval(np.exp(centre), np.exp(centre - width), np.exp(centre + width))
     return Comparison(ratio, p_value(np.abs(centre), sampling, noise))
+
+
+def _end(curve: Curve) -> Floats:
+    """The log time from which few are left. The knots are far apart there, and the line is a guess."""
+    line = curve.trace
+    thin = along(np.array([_TAIL]), line.survival[:, ::-1], line.log_time[:, ::-1])
+    return np.minimum(np.where(line.survival[:, -1:] < _TAIL, thin, np.inf), np.log(line.last)[:, None])
 
 
 def _steps(curve: Curve, times: Floats, from_zero: Floats) -> tuple[Floats, Floats]:
@@ -67,9 +77,13 @@ def _steps(curve: Curve, times: Floats, from_zero: Floats) -> tuple[Floats, Floa
     return exposed * hazard, exposed
 
 
-def _noise(curve: Curve, times: Floats, weights: Floats) -> Floats:
-    """The variance that a group's noise gives to the score, which sums its residuals with these weights."""
-    table = curve.table
+def _errors(curve: Curve, times: Floats, weights: Floats) -> Floats:
+    """The variances that a group's noise and its line's roughness give to a sum of its weighted residuals."""
+    table, line = curve.table, curve.trace
     knots = table.log_knots[:, :-1]
-    weights = along(knots, times[:, 1:], weights) * table.usable * (knots <= times[:, -1:])
-    return np.einsum("gi,gi->g", weights, (table.noise(table.hazard) @ weights[..., None])[..., 0])
+    # A knot takes rows from the interval before it too.
+    reached = np.column_stack([knots[:, 0], knots[:, :-1]]) < times[:, -1:]
+    weights = along(knots, times[:, 1:], weights) * table.usable * reached
+    noise = np.einsum("gi,gi->g", weights, (table.noise(table.hazard) @ weights[..., None])[..., 0])
+    misplaced = line.roughness * line.base[:, None] * table.cohort * -np.log1p(-np.minimum(table.hazard, 0.9))
+    return np.stack([noise, (weights**2 * (misplaced**2 + (table.hazard * table.doubt) ** 2)).sum(axis=1)])

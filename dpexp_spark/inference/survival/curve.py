@@ -121,7 +121,7 @@ class Curve:
         return np.column_stack([line.start, np.maximum(times[:, HEAD_POINTS // 2 :], line.start[:, None])])
 
     def quantiles(self, shares: Floats) -> Interval:
-        """Where the curve, and each side of its band, first falls to 1 - q."""
+        """Where the curve, and each side of its band, first falls to 1 - q. NaN if noise hides the rest."""
         line = self.trace
 
         def crossing(curve: Floats) -> Floats:
@@ -131,6 +131,9 @@ class Curve:
             return np.where(curve[:, -1:] <= 1 - shares, times, np.nan)
 
         value, low, high = map(crossing, (self.survival, *self._band))
+        value = np.where(
+            (1 - shares) * self.table.cohort.max(axis=1)[:, None] < self.table.clear[:, -1:], np.nan, value
+        )
         return Interval(value, *(np.where(np.isnan(value), np.nan, end) for end in (low, high)))
 
     def area(self, survival: Floats, until: Floats) -> Floats:
@@ -166,7 +169,7 @@ class Curve:
         return Interval(mean * unknown, low * unknown, high * unknown)
 
     def mean(self) -> Floats:
-        """With the last stretch carried on as a power law. NaN where that would add over a tenth."""
+        """With the last stretch carried on as a power law. NaN where a tenth of the mean would be a guess."""
         line = self.trace
         last = pick(line.log_time, (line.log_time <= np.log(line.end)[:, None] + 1e-9).sum(axis=1) - 1)
         left = along(last[:, None], line.log_time, self.survival)[:, 0]
@@ -175,4 +178,5 @@ class Curve:
         ]
         power = np.log(4) / np.maximum(last - earlier, 1e-9)
         seen, tail = self.area(self.survival, line.end), left * line.end / np.maximum(power - 1, 1e-9)
-        return np.where(self.runs_out & (tail <= 0.1 * seen), seen + tail, np.nan)
+        unsure = self.area(line.allowance / 2 + line.spread_out(line.roughness), line.end)
+        return np.where(self.runs_out & (np.maximum(tail, unsure) <= 0.1 * seen), seen + tail, np.nan)

@@ -6,11 +6,11 @@ import numpy as np
 
 from dpexp_spark.base.arrays import Floats, Ints
 from dpexp_spark.inference.rounding import Rounding
-from dpexp_spark.inference.survival.table import LifeTable
+from dpexp_spark.inference.survival.table import SOLID, LifeTable
 from dpexp_spark.inference.survival.unfold import POINTS, along, pick, places, unfold, unfold_survival
 
 # The knots stop a bin short of a study's fixed end, yet users ask for that very time.
-_GRACE = np.log(2) / 32 * 1.01
+_GRACE = np.log(2) / 16 * 1.01
 _HEAD = np.array([16, 8, 4, 2, 1.4, 1, 0.6, 0.3])  # Before the first knot, ln H is carried down by these.
 HEAD_POINTS = len(_HEAD)
 _ROUGH = 0.25  # The part of the roughness that counts as a standard error of the line.
@@ -30,7 +30,8 @@ class Trace:
     level_of: Ints
     at_risk: tuple[Floats, Floats]  # Log times, and the rows at risk at them.
     start: Floats
-    end: Floats
+    end: Floats  # Up to here some rows are clearly at risk ...
+    last: Floats  # ... and from there to here the curve may run out.
     base: Floats  # What the table's levels were divided by.
 
     def spread_out(self, values: Floats) -> Floats:
@@ -42,7 +43,7 @@ def trace(table: LifeTable) -> Trace:
     knots, size = table.log_knots, len(table.log_knots)
     log_time = places(knots).reshape(size, -1)
     survival, roughness = unfold_survival(knots, table.smooth_levels[:, 1:])
-    at_risk = np.maximum(unfold(knots, table.remaining).reshape(size, -1), 0)
+    at_risk = _at_risk(table, survival)
     first, last, seen = _stretch(table, at_risk)
     kept = np.clip(np.arange(log_time.shape[1]), first[:, None], last[:, None])
     base = np.where(table.from_zero, 1, np.maximum(pick(survival, first), 1e-12))
@@ -69,8 +70,20 @@ def trace(table: LifeTable) -> Trace:
         at_risk=(log_time, at_risk),
         start=start,
         end=np.exp(end),
+        last=np.maximum(np.exp(times[:, -2]), np.exp(end)),
         base=base,
     )
+
+
+def _at_risk(table: LifeTable, survival: Floats) -> Floats:
+    """The curve, times the rows that would be left had there been no events. So the two agree in shape."""
+    levels = table.smooth_levels[:, 1:]
+    watched = unfold(table.log_knots, np.maximum(table.remaining, 0) / levels).reshape(survival.shape)
+    plain = np.maximum(unfold(table.log_knots, table.remaining).reshape(survival.shape), 0)
+    solid = (table.known & (table.remaining >= table.clear)).repeat(len(POINTS), axis=1)
+    if table.masses.censored is None and table.masses.entries is None:
+        return table.cohort[:, :1] * survival
+    return np.where(solid, watched * survival, plain)
 
 
 def _stretch(table: LifeTable, at_risk: Floats) -> tuple[Ints, Ints, Ints]:
@@ -83,9 +96,9 @@ def _stretch(table: LifeTable, at_risk: Floats) -> tuple[Ints, Ints, Ints]:
     seen = np.clip(count - 1 - solid[:, ::-1].argmax(axis=1), first, final)
     # Where events use up the last rows, the curve is followed down, until noise is all that is left of it.
     ends_in_events = pick(table.remaining - table.clear, final // len(POINTS)) < 0
-    gone = (at_risk < clear / 8) & (np.arange(count) >= seen[:, None])
+    gone = (at_risk < clear / SOLID) & (np.arange(count) >= seen[:, None])
     last = np.where(ends_in_events, np.where(gone.any(axis=1), gone.argmax(axis=1), final), seen)
-    return first, np.minimum(last, final), seen
+    return first, np.minimum(last, np.minimum(final, seen + len(POINTS) + 1)), seen
 
 
 def _heaps(table: LifeTable) -> Floats:

@@ -58,7 +58,10 @@ def unfold_survival(knots: Floats, levels: Floats) -> tuple[Floats, Floats]:
     bend = np.pad(means[:, 1:-1] - line, ((0, 0), (2, 2)), mode="edge")
     change = np.abs(bend[:, 1:-1] - (bend[:, :-2] + bend[:, 2:]) / 2)
     moved = restored(means[..., None] + change[..., None] * np.array([-0.5, 0.5]))
-    roughness = np.minimum(moved[..., 0] - moved[..., 1], points[..., 0] - points[..., -1])
+    # Where the line is flat and then jumps, the fall may as well lie inside the interval.
+    top = np.column_stack([points[:, 0, 0], points[:, :-1, -1]])
+    bottom = np.column_stack([points[:, 1:, 0], points[:, -1, -1]])
+    roughness = np.clip(top - bottom, 0, moved[..., 0] - moved[..., 1])
     return falling(points.reshape(len(knots), -1)), roughness
 
 

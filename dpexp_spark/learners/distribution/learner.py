@@ -22,7 +22,7 @@ from dpexp_spark.mechanisms.knot_masses import KnotMasses, Parts, count_parts, k
 
 HOPELESS_BELOW = 50  # Events, in noise scales.
 _BOLD_UNDER = 130
-PILOT_FROM = 1500
+PILOT_FROM = 2500
 _PILOT_SIGNAL = 400
 _PILOT_KNOTS = 20
 _MOST_SKEW = 3.0  # Between the two quartile distances of a group that gets no first look.
