@@ -15,6 +15,7 @@ from dpexp_spark.inputs.text import BLANKS, trimmed
 
 # Past ASCII, but for BLANKS, and for U+FFFD, which stands for a bad byte.
 _BEYOND = r"\x{a1}-\x{200a}\x{200c}-\x{2fff}\x{3001}-\x{d7ff}"
+_NO_TOTAL = "0123456789abcdefhijklmnopqruvwxyzABCDEFHIJKLMNOPQRUVWXYZ"
 
 
 def _code(characters: str) -> str:
@@ -79,8 +80,12 @@ class Fields:
 
         field = run(special + self._sep)
         if quoted:
-            field = rf"(?:{_code(quote)}{run(special)}(?<!\\){_code(quote)}|{field})"
+            inside = run(special + "\\")
+            field = f"(?:{_code(quote)}{inside}{_code(quote)}|{field})"
+        # Neither blank nor a line of totals. The first character mostly settles that, and faster.
         start = rf"(?![{_code(' ' + self._sep + quote)}]*\z|\W?(?i:grand |sub|total))"
+        if not any(map(str.isalnum, self._sep + quote)):
+            start = f"(?:(?={f'{_code(quote)}?' * quoted}[{_NO_TOTAL}])|{start})"
         if self._options.comment:
             start += f"(?!{_code(self._options.comment)})"
         return rf"\A{start}{_times(field + sep, self._width - 1)}{field}\z"
