@@ -40,7 +40,8 @@ def as_double(source: Source) -> Column:
 def one_id(text: Column) -> Column:
     """Without outer spaces, and with one spelling for a number: 12, 012, 12.0, 12,0 and 1.2e+01 are all 12.
 
-    Digits never pass through a double, which would merge long ids that are close.
+    Digits never pass through a double, which would merge long ids that are close. A fraction stays as
+    written: 12.1 and 12.10 are likelier two members of one household.
     """
     text = trimmed(text)
     pointed = (
@@ -51,8 +52,9 @@ def one_id(text: Column) -> Column:
         .otherwise(F.regexp_replace(text, r"\A([+-]?[0-9]++),([0-9]++(?:[eE]\+?[0-9]++)?)\z", "$1.$2"))
     )
     scientific = pointed.rlike(r"\A[+-]?[0-9](?:\.[0-9]{1,20})?[eE]\+?[01]?[0-9]\z")
-    written_out = F.when(scientific, pointed.cast("decimal(38, 16)").cast("string")).otherwise(pointed)
-    number = r"\A(?:\+|(-))?(?:0(?=[0-9]))*+([0-9]++)(?:\.0*+|(\.[0-9]*[1-9])0*+)?\z"
+    in_full = F.regexp_replace(pointed.cast("decimal(38, 16)").cast("string"), r"0+\z", "")
+    written_out = F.when(scientific, in_full).otherwise(pointed)
+    number = r"\A(?:\+|(-))?(?:0(?=[0-9]))*+([0-9]++)(?:\.0*+|(\.[0-9]++))?\z"
     return F.when(text.rlike(r"\A(?:[1-9][0-9]*+\z|[^-+0-9])"), text).otherwise(
         F.regexp_replace(written_out, number, "$1$2$3")
     )
