@@ -208,9 +208,10 @@ def learn(tables: list[Table], kind: str = "exponential", **given: Any) -> Any:
         given["entry"] = "entry"
     fit = check_options(kind, **given)
     events = None if first.events is None else [table.events for table in tables]
-    sketch = sketch_of(samples, fit, events, None if first.entries is None else [t.entries for t in tables])
+    entries = None if first.entries is None else [table.entries for table in tables]
+    sketch = sketch_of(samples, fit, events, entries)
     if first.firsts is not None:
-        marked = sketch_of(samples, fit, [table.firsts for table in tables])
+        marked = sketch_of(samples, fit, [table.firsts for table in tables], entries)
         sketch._totals[:, PEOPLE] = marked._totals[:, EVENTS]
     budget = Budget(*fit.cost, len(tables), fit.max_rows_per_unit or 1, fit.max_groups_per_unit)
     return fit.estimate(sketch, budget)

@@ -78,15 +78,25 @@ def _cells(values: Floats, events: Floats | None, kind: Kind[Any]) -> tuple[Ints
     return distinct, totals.astype(np.int64)
 
 
+def _watched(values: Floats, entries: Floats) -> tuple[Floats, Floats]:
+    """The values, NaN where the entry is unusable, and the entries of the others."""
+    used = (values >= 0) & ((entries == 0) | (entries > 0) & (entries < values))
+    return np.where(used, values, np.nan), entries[used]
+
+
 def sketch_of(
     samples: Samples, kind: Kind[Any], events: Samples | None = None, entries: Samples | None = None
 ) -> Sketch:
     """One group for each sample. The same array object, repeated, is binned once."""
     late = None
     if entries is not None:
-        watched = [(x >= 0) & ((e == 0) | (e > 0) & (e < x)) for x, e in zip(samples, entries, strict=True)]
-        samples = [np.where(used, x, np.nan) for used, x in zip(watched, samples, strict=True)]
-        late = sketch_of([e[used] for used, e in zip(watched, entries, strict=True)], kind)
+        samples, entries = list(samples), list(entries)
+        pairs = {(id(x), id(e)): (x, e) for x, e in zip(samples, entries, strict=True)}
+        watched = {key: _watched(*pair) for key, pair in pairs.items()}
+        samples, starts = zip(
+            *(watched[id(x), id(e)] for x, e in zip(samples, entries, strict=True)), strict=True
+        )
+        late = sketch_of(starts, kind)
     cells: list[tuple[Ints, Ints]] = []
     for i, sample in enumerate(samples):
         repeated = i > 0 and sample is samples[i - 1] and (events is None or events[i] is events[i - 1])

@@ -28,6 +28,15 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument("--delta", type=float, default=0.0, help="for the paper's methods without bounds")
     parser.add_argument("--max-rows-per-unit", type=int, default=1, metavar="N")
     parser.add_argument("--max-groups-per-unit", type=int, default=1, metavar="N")
+    parser.add_argument(
+        "--target", choices=planning.TARGETS, default="rate", help="median: of any distribution"
+    )
+    parser.add_argument(
+        "--quartile-ratio",
+        type=float,
+        metavar="R",
+        help="for a median: upper over lower quartile (default 4.8)",
+    )
     parser.add_argument("--json", action="store_true", help="print the plan as a JSON array of one row")
     plan_releases.add(parser)
     parser.set_defaults(run=run)
@@ -43,6 +52,8 @@ def run(args: argparse.Namespace) -> None:
             "Give exactly two of --alpha, --epsilon and --rows, such as --alpha 0.05 --epsilon 1."
         )
     setting = {name: getattr(args, name) for name in _SETTING}
+    if args.target != "rate" or args.quartile_ratio is not None:
+        setting |= {"target": args.target, "quartile_ratio": args.quartile_ratio}
     if rows is None:
         rows = planning.required_rows(alpha=alpha, epsilon=epsilon, **setting)
     elif epsilon is None:
@@ -58,9 +69,11 @@ def run(args: argparse.Namespace) -> None:
         print(f"{rows:,} rows are too few at epsilon {epsilon:.3g}. A group needs at least {least:,}.")
     else:
         print(
-            f"With {rows:,} rows in a group at epsilon {epsilon:.3g}, the rate is within {100 * alpha:.3g}% "
-            f"of the truth in {100 * (1 - args.beta):g}% of releases."
+            f"With {rows:,} rows in a group at epsilon {epsilon:.3g}, the {args.target} is within "
+            f"{100 * alpha:.3g}% of the truth in {100 * (1 - args.beta):g}% of releases."
         )
+        if args.target == "median" and args.quartile_ratio is None:
+            print("That is for data as spread out as an exponential. For others, give --quartile-ratio.")
         if args.max_rows_per_unit > 1:
             people = math.ceil(rows / args.max_rows_per_unit)
             print(

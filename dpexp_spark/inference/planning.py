@@ -1,12 +1,13 @@
 """How many rows, how much epsilon, how much error: from public numbers, at no privacy cost.
 
 All three questions are about one group, and `rows` are those kept after any limit per person. The error is
-that of the rate, or of a Pareto shape with a known minimum, relative to the truth.
+that of the rate, or of a Pareto shape with a known minimum, relative to the truth. With target="median" it is
+that of `fit_distribution`'s median, which depends on the upper quartile over the lower: `quartile_ratio`.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,8 +16,10 @@ from dpexp_spark.errors import ArgumentError
 from dpexp_spark.inference import paper_sizes, splits
 from dpexp_spark.inference.intervals import half_width
 from dpexp_spark.inference.settings import MAX_PER_UNIT, METHODS, WIDE_RANGE
+from dpexp_spark.inference.survival import sizing
 
 Bounds = tuple[float, float] | None
+TARGETS = ("rate", "median")
 
 # Under either of these, the default method says too_few_rows in more than about 1% of releases.
 _LEAST_SIGNAL = 100
@@ -32,9 +35,26 @@ class _Setting:
     span: float
     delta: float
     reach: int  # The most rows that one person holds, over all groups.
+    quartile_ratio: float | None = None  # Given just where the plan is for a median.
+
+    def aimed_at(self, target: str, quartile_ratio: float | None) -> "_Setting":
+        if checks.choice("target", target, TARGETS) == "rate":
+            if quartile_ratio is not None:
+                raise ArgumentError("quartile_ratio applies to target='median'. Pass that, or leave it out.")
+            return self
+        if self.method != "auto":
+            raise ArgumentError("The paper's methods give no median. Leave method out, or use target='rate'.")
+        ratio = sizing.EXPONENTIAL_QUARTILES if quartile_ratio is None else quartile_ratio
+        if checks.positive("quartile_ratio", ratio) <= 1:
+            raise ArgumentError(
+                f"quartile_ratio is the upper quartile over the lower, so above 1, but is {ratio!r}."
+            )
+        return replace(self, quartile_ratio=float(ratio))
 
     def suffices(self, rows: float, epsilon: float, alpha: float) -> bool:
         epsilon = min(epsilon, _MOST) / self.reach
+        if self.quartile_ratio:
+            return sizing.median_error(rows, epsilon, self.beta, self.quartile_ratio) <= alpha
         if self.method == "auto":
             return self._auto_error(rows, epsilon) <= alpha
         return rows >= paper_sizes.sufficient_rows(
@@ -92,10 +112,13 @@ def required_rows(
     delta: float = 0.0,
     max_rows_per_unit: int | None = None,
     max_groups_per_unit: int = 1,
+    target: str = "rate",
+    quartile_ratio: float | None = None,
 ) -> int:
     """The rows that a group needs for a relative error under `alpha`, except with chance `beta`."""
     alpha, epsilon = checks.probability("alpha", alpha), float(checks.epsilon(epsilon))
     setting = _setting(beta, method, rate_bounds, delta, max_rows_per_unit, max_groups_per_unit)
+    setting = setting.aimed_at(target, quartile_ratio)
     rows = _least(lambda rows: setting.suffices(rows, epsilon, alpha), 1, _MOST)
     if math.isinf(rows):
         raise ArgumentError(f"No table is large enough for alpha={alpha} at epsilon={epsilon}. Raise either.")
@@ -112,10 +135,13 @@ def required_epsilon(
     delta: float = 0.0,
     max_rows_per_unit: int | None = None,
     max_groups_per_unit: int = 1,
+    target: str = "rate",
+    quartile_ratio: float | None = None,
 ) -> float:
     """The least epsilon that gives a group of `rows` a relative error under `alpha`."""
     alpha, rows = checks.probability("alpha", alpha), checks.whole("rows", rows)
     setting = _setting(beta, method, rate_bounds, delta, max_rows_per_unit, max_groups_per_unit)
+    setting = setting.aimed_at(target, quartile_ratio)
     epsilon = _least(lambda epsilon: setting.suffices(rows, epsilon, alpha), checks.SMALLEST_EPSILON, _MOST)
     if math.isinf(epsilon):
         least = _least(lambda rows: setting.suffices(rows, _MOST, alpha), 1, _MOST)
@@ -136,10 +162,13 @@ def expected_error(
     delta: float = 0.0,
     max_rows_per_unit: int | None = None,
     max_groups_per_unit: int = 1,
+    target: str = "rate",
+    quartile_ratio: float | None = None,
 ) -> float:
     """The relative error exceeded only with chance `beta`. Infinite where the group is too small to fit."""
     rows, epsilon = checks.whole("rows", rows), float(checks.epsilon(epsilon))
     setting = _setting(beta, method, rate_bounds, delta, max_rows_per_unit, max_groups_per_unit)
+    setting = setting.aimed_at(target, quartile_ratio)
     return _least(lambda alpha: setting.suffices(rows, epsilon, alpha), 1e-12, 1)
 
 

@@ -18,6 +18,7 @@ from dpexp_spark.inference.outcome import Stage
 from dpexp_spark.mechanisms import sampler
 
 PARTS = 600
+_MOST_EPSILON = Fraction(10**30)  # A larger one gets the noise of this, lest variances underflow.
 
 
 class OverdraftError(AssertionError):
@@ -61,7 +62,7 @@ class Charge:
         self.rows_per_unit = budget.rows_per_unit
         self.delta_per_group = delta / budget.groups_per_unit
         self._parts = parts
-        self._part = budget.epsilon / (PARTS * budget.groups_per_unit)
+        self._part = min(budget.epsilon, _MOST_EPSILON) / (PARTS * budget.groups_per_unit)
         self._unused = Fraction(1)
 
     def noise(self, sensitivity: int, portion: Fraction = Fraction(1), *, per_person: bool = False) -> Noise:
@@ -99,7 +100,7 @@ class Budget:
     @property
     def row_epsilon(self) -> Floats:
         """What each group has left, per row of a person. For planning only."""
-        whole = min(float(self.epsilon), 1e30) / (self.rows_per_unit * self.groups_per_unit)
+        whole = float(min(self.epsilon, _MOST_EPSILON)) / (self.rows_per_unit * self.groups_per_unit)
         return whole * self._left / PARTS
 
     def spend(self, stage: str, share: ArrayLike, delta: Fraction = Fraction(0)) -> Charge:

@@ -8,10 +8,11 @@ import pytest
 from benchmarks.simulate import sketch_of
 from dpexp_spark.api.by_name import check_options
 from dpexp_spark.counting.grid import Ladder
-from dpexp_spark.mechanisms import counts, pooled, thresholded
+from dpexp_spark.mechanisms import counts, pooled, ranks, thresholded
 from dpexp_spark.mechanisms.budget import Budget, Charge, Noise
 from dpexp_spark.mechanisms.clipped_sum import clipped_sum
 from dpexp_spark.mechanisms.depth import deepest_cell
+from dpexp_spark.mechanisms.knot_masses import Parts, count_parts, knot_masses
 from dpexp_spark.mechanisms.search import binary_search
 from dpexp_spark.mechanisms.sparse_vector import first_rung_above
 from tests.audit.loss import LONG, observed_loss
@@ -40,6 +41,31 @@ def search(sketch, charge):
     )
 
 
+def rank(mechanism, windows=1):
+    """Cells of a quarter octave from 2 up and, with two windows, from there down too."""
+
+    def run(sketch, charge):
+        bounds = [ranks.LOWEST, 128, 128, ranks.HIGHEST][-2 * windows :]
+        offsets, zero = np.array([[-96, -64, -32], [32, 64, 96]])[-windows:], at(sketch, 0)[:, 0]
+        return mechanism(sketch, charge, ranks.Windows(at(sketch, *bounds), zero + 128, offsets, zero)).T
+
+    return run
+
+
+def masses(sketch, charge):
+    noisy = knot_masses(Parts.of(sketch, censored=True), charge, at(sketch, 0, 128, 256), at(sketch, 3)[:, 0])
+    return [part for part in (noisy.events, noisy.censored, noisy.entries, noisy.skipped) if part is not None]
+
+
+# These take the sketch of `fit_distribution`.
+ON_KNOTS = {
+    "parts": (lambda s, c: count_parts(Parts.of(s, censored=True), c).values.T, [1], 2, False),
+    "rank by noisy max": (rank(ranks.by_noisy_max, 2), [], 2.5, False),
+    "rank by distance": (rank(ranks.by_distance, 2), [], 1.5, False),
+    "rank by bisection": (rank(ranks.by_bisection), [], 2.1, False),
+    "knot masses": (masses, [1.5], 2.5, False),
+    "knot masses with entry": (masses, [1.5], 4, False),
+}
 # Name: (mechanism, rows, the added row, whether it uses delta).
 MECHANISMS = {
     "rows": (lambda s, c: counts.count_rows(s, c, positive_only=False).values.T, [1, 0], np.nan, False),
@@ -55,6 +81,7 @@ MECHANISMS = {
     "new octave": (thresholded.fullest_octave, [], 1.5, True),
     "known key": (lambda s, c: [thresholded.select_groups(s, c)], [1] * 4, 1, True),
     "new key": (lambda s, c: [thresholded.select_groups(s, c)], [], 1, True),
+    **ON_KNOTS,
 }
 
 
@@ -63,9 +90,12 @@ def audit(name):
     delta = DELTA * uses_delta
 
     def run(values):
-        sketch = sketch_of(
-            [values] * TRIALS, check_options("exponential", epsilon=1), [np.ones(len(values))] * TRIALS
+        kind, ones = (
+            check_options("auto" if name in ON_KNOTS else "exponential", epsilon=1),
+            np.ones(len(values)),
         )
+        entries = [ones] * TRIALS if "entry" in name else None
+        sketch = sketch_of([np.array(values, float)] * TRIALS, kind, [ones] * TRIALS, entries)
         charge = Budget(Fraction(1), delta, TRIALS).spend(name, 1, delta)
         return np.column_stack(mechanism(sketch, charge)).astype(float)
 
@@ -82,7 +112,9 @@ def test_loss_stays_under_epsilon(name):
 @pytest.mark.parametrize("name", MECHANISMS)
 def test_too_little_noise_is_caught(name, monkeypatch):
     # Where the worst case is out of reach of a two-row table, it takes a larger fault to show.
-    factor = {"sparse vector": 8, "binary search": 3, "new octave": 0, "new key": 0}.get(name, 2)
+    factor = {"sparse vector": 8, "binary search": 3, "new octave": 0, "new key": 0}.get(
+        name, 2 + ("bisection" in name)
+    )
     if factor:
         honest = Charge.noise
 

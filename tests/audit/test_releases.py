@@ -60,14 +60,17 @@ CASES = {
     "paper pareto": ("pareto", {"method": "best_of_both", "minimum_bounds": NEAR, "alpha": 0.5}, ONE_ROW),
     "bounds": ("bounds", {"delta": 1e-6, **PERSON}, CROWDED),
     "any quantile": ("quantile", {"q": 0.5, "bounds": NEAR, "precision": 0.1}, ONE_ROW),
+    "distribution": ("empirical", {}, ONE_ROW),
+    "late entry": ("empirical", {"event": "seen", "entry": "since"}, [("a", 0.0)]),
 }
 
 
 def repeated(sketch, trials):
     groups, bins = sketch._cells()
     slots = (np.arange(trials)[:, None] * sketch.size + groups).ravel()
+    cells = slots, np.tile(bins, trials), np.tile(sketch._totals, (trials, 1))
     return Sketch(
-        sketch.grid, trials * sketch.size, slots, np.tile(bins, trials), np.tile(sketch._totals, (trials, 1))
+        sketch.grid, trials * sketch.size, *cells, sketch.entries and repeated(sketch.entries, trials)
     )
 
 
@@ -79,38 +82,44 @@ def features(rows):
         if pa.types.is_primitive(rows[name].type)
     }
     estimate = next(
-        iter(columns[name] for name in ("rate", "shape", "rate_min", "quantile") if name in columns)
+        iter(columns[name] for name in ("rate", "shape", "rate_min", "quantile", "median") if name in columns)
     )
     status = np.argmax([rows["fit_status"].to_numpy() == name for name in STATUSES], axis=0)
     count = columns["noisy_count"]
     with np.errstate(all="ignore"):
         implied = [count / estimate, count * estimate, status]
+    # The first mass counts zeros, and the last the rows past every knot.
+    for name in ("knot_events", "knot_entries") * ("knots" in rows.column_names):
+        implied.append(np.array([(m[0], m[-1]) if m else (np.nan,) * 2 for m in rows[name].to_pylist()]))
     return np.column_stack([*(column for name, column in columns.items() if name != "slot"), *implied])
 
 
 def releases(df, kind, given):
     prepared = prepare(kind, df, "x", epsilon=1, **given)
     sketch, keys = prepared._scan.run()
-    slots = pa.table({"slot": np.arange(TRIALS * sketch.size)})
-    with mock.patch.object(scan.Scan, "run", return_value=(repeated(sketch, TRIALS), slots)):
+    trials = TRIALS // 3 if kind == "empirical" else TRIALS  # Each costs the driver ten times as much.
+    slots = pa.table({"slot": np.arange(trials * sketch.size)})
+    with mock.patch.object(scan.Scan, "run", return_value=(repeated(sketch, trials), slots)):
         rows = prepared.run().table
     found = features(rows)
     trial, group = np.divmod(rows["slot"].to_numpy(), sketch.size)
     names = np.array([GROUPS.index(key) for key in readable(keys)["g"].to_pylist()] if keys else [0])
-    output = np.full((TRIALS, len(GROUPS), found.shape[1]), np.nan)
+    output = np.full((trials, len(GROUPS), found.shape[1]), np.nan)
     output[trial, names[group]] = found
-    return output.reshape(TRIALS, -1)
+    return output.reshape(trials, -1)
 
 
 def audit(spark, name):
     kind, given, added = CASES[name]
     rng = np.random.default_rng(7)
-    crowd = rng.exponential(size=3000)
+    crowd = rng.exponential(size=2000 if kind == "empirical" else 3000)  # Too few for a first look.
     crowd = 0.5 * np.exp(crowd / 4) if kind == "pareto" else crowd
     rows = [(i, GROUPS[i % 3], x, i % 4 > 0) for i, x in enumerate(crowd.tolist())]
     sides = [
         releases(
-            table(spark, "person long, g string, x double, seen boolean", *zip(*side, strict=True)),
+            table(
+                spark, "person long, g string, x double, seen boolean", *zip(*side, strict=True)
+            ).selectExpr("*", "0 AS since"),
             kind,
             given,
         )
@@ -160,6 +169,15 @@ def exact_histogram(patch):
     patch.setattr(tail, "count_cells", leaky)
 
 
+def entry_not_counted(patch):
+    honest = Charge.noise
+
+    def once(self, sensitivity, *rest, **named):
+        return honest(self, min(sensitivity, values.UNIT), *rest, **named)
+
+    patch.setattr(Charge, "noise", once)
+
+
 def no_factor_for_rows(patch):
     honest = Charge.noise
     patch.setattr(Charge, "noise", lambda *args, **kwargs: honest(*args, per_person=True))
@@ -180,6 +198,8 @@ def no_limit_on_groups(patch):
         (unclamped_value, "auto"),
         (exact_count, "auto"),
         (exact_histogram, "found tail"),
+        (halved_noise, "distribution"),
+        (entry_not_counted, "late entry"),
         (no_factor_for_rows, "rows per person"),
         (no_limit_on_groups, "public keys"),
     ],

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -6,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dpexp_spark as dx
+from benchmarks.lifetimes import Study, any_scales, fit
 from benchmarks.simulate import exponential_samples, simulate
 from dpexp_spark.inference.intervals import half_width
 
@@ -71,3 +73,38 @@ def test_bad_arguments(bad):
 def test_half_widths_match_simulation(rng, noise):
     errors = rng.normal(0, math.sqrt(1 - noise), 400_000) + rng.laplace(0, math.sqrt(noise / 2), 400_000)
     assert half_width(1 - noise, noise, 0.99) == pytest.approx(np.quantile(np.abs(errors), 0.99), rel=0.015)
+
+
+@pytest.mark.parametrize(
+    ("study", "alpha", "epsilon"),
+    [
+        (Study("weibull", 1, 0), 0.2, 1),
+        (Study("lognormal", 2, 0), 0.25, 0.1),
+        (Study("gamma", 9, 0), 0.02, 1),
+    ],
+)
+def test_a_plan_for_a_median_is_tight(rng, study, alpha, epsilon):
+    ratio = study.law.ppf(0.75) / study.law.ppf(0.25)
+    given = {"epsilon": epsilon, "target": "median", "quartile_ratio": ratio}
+    rows = dx.required_rows(alpha=alpha, **given)
+    assert dx.expected_error(rows=rows, **given) == pytest.approx(alpha, rel=0.01)
+    scales = any_scales(rng, 600)
+    medians = fit(replace(study, rows=rows).draw(rng, scales), "empirical", epsilon=epsilon)[
+        "median"
+    ].to_numpy()
+    errors = np.nan_to_num(np.abs(medians / scales / study.law.median() - 1), nan=np.inf)
+    assert 0.75 <= np.quantile(errors, 0.95) / alpha <= 1.1
+
+
+@pytest.mark.parametrize(
+    ("given", "words"),
+    [
+        ({"target": "mode"}, "target must be"),
+        ({"quartile_ratio": 3}, "applies to target='median'"),
+        ({"target": "median", "quartile_ratio": 0.5}, "above 1"),
+        ({"target": "median", "method": "mle"}, "give no median"),
+    ],
+)
+def test_bad_plans_for_a_median(given, words):
+    with pytest.raises(dx.ArgumentError, match=words):
+        dx.required_rows(alpha=0.1, epsilon=1, **given)

@@ -38,6 +38,10 @@ CASES = {
     "censored found tail": {"kind": "pareto", "minimum": "tail", "events": True},
     "paper pareto": {"kind": "pareto", "method": "best_of_both", "minimum_bounds": (0.1, 10)},
     "any quantile": {"kind": "quantile", "q": 0.3, "bounds": (0.01, 100)},
+    "distribution": {"kind": "empirical"},
+    "censored distribution": {"kind": "empirical", "events": True},
+    "scarce events": {"kind": "empirical", "events": 0.1},
+    "late entry": {"kind": "empirical", "events": True, "entries": True},
 }
 VALUES = st.one_of(st.floats(), st.floats(0, 12), st.sampled_from([0.0, 1.0, 1.1, 2.0, 7.3, math.inf]))
 
@@ -89,13 +93,16 @@ def privacy_loss(case, rows, added, seed, epsilon=1):
     rng = np.random.default_rng(seed)
     values = rng.exponential(rng.choice([0.2, 1.0]), rows)
     values = np.exp(values) if given.get("kind") == "pareto" else values
-    flags = rng.random(rows + len(added)) < 0.6 if given.pop("events", False) else None
+    seen = given.pop("events", False)
+    flags = rng.random(rows + len(added)) < (0.6 if seen is True else seen) if seen else None
+    waited = rng.uniform(0, 1.1, rows + len(added)) if given.pop("entries", False) else None
 
     def run(source, sample):
         with sampling_with(source):
             # The added rows are one person's.
             events, firsts = None if flags is None else flags[: len(sample)], np.arange(len(sample)) <= rows
-            return learn([Table(sample, events, firsts)], **given)
+            entries = None if waited is None else np.nan_to_num(sample, posinf=9) * waited[: len(sample)]
+            return learn([Table(sample, events, firsts, entries)], **given)
 
     tape = Tape(seed)
     first, replay = run(tape, values), Replay(tape, "method" in given or "q" in given)
@@ -168,6 +175,17 @@ def test_a_pool_costs_what_its_poorest_group_paid(query):
 
 def test_the_default_method_uses_nearly_all_of_epsilon():
     assert privacy_loss("auto", 1500, [2.5], seed=0) > 0.9
+
+
+def test_a_row_with_an_entry_is_paid_for_twice():
+    assert 0.6 < privacy_loss("late entry", 8000, [1.5], seed=0) <= 1
+    honest = Charge.noise
+
+    def once(self, sensitivity, *rest, **named):
+        return honest(self, min(sensitivity, UNIT), *rest, **named)
+
+    with mock.patch.object(Charge, "noise", once):
+        assert privacy_loss("late entry", 8000, [1.5], seed=0) > 1
 
 
 def test_an_understated_sensitivity_is_caught():

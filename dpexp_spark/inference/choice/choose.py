@@ -18,7 +18,7 @@ from dpexp_spark.inference.survival.table import LifeTable, life_table
 PENALTY = 5.0
 NONE = -1  # In place of a family's index: the curve alone.
 _FEWEST_EVENTS = 8.0
-_EVENTS_CLEAR = 3.5  # Standard deviations of the noise on their number.
+_EVENTS_CLEAR, _SPREAD_CLEAR = 4.0, 1.7  # Standard deviations of the noise on their number.
 
 
 @dataclass(frozen=True)
@@ -72,8 +72,14 @@ def is_readable(table: LifeTable) -> Mask:
     inside = events[:, 1:].sum(axis=1)
     noise = masses.scale * np.sqrt(2 * table.usable.sum(axis=1))
     # Two knots that lie far apart, and hold nearly all between them, say little of where the events are.
-    pairs = events[:, 1:] + events[:, :-1]
-    blurred = (pairs > 0.85 * events.sum(axis=1)[:, None]) & (np.diff(table.log_knots)[:, :-1] > 0.25)
+    total = events.sum(axis=1, keepdims=True)
+    elsewhere, lesser = total - events[:, 1:] - events[:, :-1], np.minimum(events[:, 1:], events[:, :-1])
+    # The wider they are apart, the likelier that a search went astray, and the more proof it takes.
+    widths = np.diff(table.log_knots)[:, :-1]
+    alone = elsewhere < np.maximum(0.15 * total, (_SPREAD_CLEAR + np.log1p(widths)) * noise[:, None])
+    # If one of the two holds nearly all, the events lie at that knot.
+    play = widths * (np.maximum(lesser, 0) + 2 * masses.scale[:, None])
+    blurred = alone & (play > 0.06 * total)
     among = (inside >= 0.25 * masses.events[:, 1:].sum(axis=1)) & ~blurred.any(axis=1)
     return among & (inside >= np.maximum(_EVENTS_CLEAR * noise, _FEWEST_EVENTS))
 

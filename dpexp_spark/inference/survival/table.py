@@ -49,9 +49,10 @@ class LifeTable:
         if self.masses.censored is None and self.masses.entries is None:
             return (self.at_risk - self.events) / self.at_risk[:, :1]
         steps = 1 - np.clip(self.events / np.maximum(self.at_risk, self.clear), -0.2, 1)
-        steps = np.where(self.known, steps, np.minimum(steps, 1))  # Or bare noise would lift the curve.
+        steps = np.where(self.usable, steps, np.minimum(steps, 1))  # Or bare noise would lift the curve.
         first = np.where(self.from_zero, -1, self.known.argmax(axis=1))[:, None]
-        return np.where(np.arange(steps.shape[1]) < first, 1.0, steps).cumprod(axis=1)
+        cells = np.arange(steps.shape[1])
+        return np.select([cells < first, cells == first], [1, np.maximum(steps, 0.5)], steps).cumprod(axis=1)
 
     @cached_property
     def smooth_levels(self) -> Floats:
@@ -145,7 +146,7 @@ def _maps(masses: Masses) -> tuple[Floats, Floats, Floats]:
 
 
 def _enough_to_start(left: Floats, clear: Floats) -> Floats:
-    return np.maximum(2 * clear[:, 1:], np.maximum(0.02 * left.max(axis=1, keepdims=True), 10))
+    return np.maximum(2 * clear[:, 1:], np.maximum(0.04 * left.max(axis=1, keepdims=True), 10))
 
 
 def _is_last(masses: Masses, solid: Mask) -> Mask:

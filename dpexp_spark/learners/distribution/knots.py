@@ -7,9 +7,9 @@ import numpy as np
 from dpexp_spark.base.arrays import Floats, Ints
 from dpexp_spark.counting.grid import OCTAVES
 from dpexp_spark.inference.survival.masses import Masses
+from dpexp_spark.inference.survival.sizing import FEWEST
 from dpexp_spark.inference.survival.unfold import along, places, unfold
 
-FEWEST, MOST = 6, 120
 _STRETCH = 0.35  # How fast the knots thin out, away from the median.
 _TAIL_ROWS = 20  # Noise scales of rows that a logistic tail would leave outside the knots.
 _LEAST_REACH = 2.25  # Quartile distances.
@@ -34,12 +34,6 @@ class Watch:
     start: Floats
 
 
-def knot_count(events: Floats, epsilon: Floats) -> Ints:
-    """More knots follow the data more closely, and each brings a draw of noise."""
-    balanced = 0.92 * (np.maximum(events, 1) * np.minimum(epsilon, 4) ** 2) ** 0.4
-    return np.rint(np.clip(balanced, FEWEST, MOST)).astype(np.int64)
-
-
 def spread_out(centre: Floats, distances: Floats, signal: Floats, counts: Ints, watch: Watch) -> Floats:
     """Knots that go out from the median in steps of the quartiles' distances, and on over the watch."""
     by_rows = np.log(np.maximum(signal, 1) / _TAIL_ROWS) / np.log(3)
@@ -54,8 +48,10 @@ def spread_out(centre: Floats, distances: Floats, signal: Floats, counts: Ints, 
     thinned = (body > np.maximum(end, centre[:, None] + up)) & (index % 2 == counts[:, None] % 2)
     plateau = np.where(end > top + up, top + (end - top) * np.array([1, 2]) / 3, np.nan)
     beyond = np.where(end > centre[:, None], end + up * np.array([0.25, 0.7]), np.nan)
+    start, bottom = watch.start[:, None], (centre - reach * down[:, 0])[:, None]
+    run_up = np.where(start < bottom - down, bottom - (bottom - start) * np.array([0.1, 0.25, 0.55]), np.nan)
     tail = np.where(np.isnan(end), centre[:, None] + _TAIL_REACH * reach[:, None] * up, np.nan)
-    return np.hstack([np.where(thinned, np.nan, body), plateau, beyond, tail])
+    return np.hstack([np.where(thinned, np.nan, body), plateau, beyond, tail, run_up])
 
 
 def far_out(laid: Floats, per_octave: int) -> Floats:

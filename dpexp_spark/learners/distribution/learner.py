@@ -13,6 +13,7 @@ from dpexp_spark.counting.sketch import Sketch
 from dpexp_spark.inference.estimates import Sizes
 from dpexp_spark.inference.rounding import Rounding
 from dpexp_spark.inference.survival.masses import Masses, batches
+from dpexp_spark.inference.survival.sizing import knot_count
 from dpexp_spark.learners.distribution import knots as layout
 from dpexp_spark.learners.distribution.knots import Knots, Watch
 from dpexp_spark.learners.distribution.landmarks import Landmarks, count_positive, find_end, find_landmarks
@@ -69,11 +70,11 @@ def learn_distribution(
     epsilon = budget.row_epsilon / places
     looks = hopeful & (events * epsilon >= PILOT_FROM)
     distances = _distances(marks, looks, grid, rounding)
-    counts = layout.knot_count(events, epsilon)
+    counts = knot_count(events, epsilon)
     first = np.where(looks, np.minimum(counts, _PILOT_KNOTS), counts)
     laid = layout.spread_out(marks.median.mean(axis=1), distances, events * epsilon, first, watch)
     if looks.any():
-        wide = np.hstack([laid, layout.far_out(laid, grid.per_octave), marks.median])
+        wide = np.hstack([laid, layout.far_out(laid, grid.per_octave), marks.median + np.array([-1, 1])])
         knots = layout.on_edges(wide, watch, grid.per_octave)
         charge = budget.spend("first look", looks * np.clip(_PILOT_SIGNAL / (events * epsilon), 0.03, 0.15))
         pilot = as_masses(knots, knot_masses(parts, charge, knots.edges, knots.counts))
