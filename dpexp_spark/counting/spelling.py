@@ -15,7 +15,10 @@ NULLS = ("", "na", "<na>", "nan", "nat", "null", "\\n")
 
 
 def trimmed(text: Column) -> Column:
-    return F.btrim(text.cast("string"), F.lit(_BLANKS))  # The cast drops any collation.
+    """The cast drops any collation. The padding matters to privacy: where a value ends in a cut-off
+    character, Spark 3.5 reads on into the next row's bytes.
+    """
+    return F.btrim(F.concat(text.cast("string"), F.lit("   ")), F.lit(_BLANKS))
 
 
 def loose(text: Column) -> Column:

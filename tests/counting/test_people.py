@@ -3,6 +3,8 @@
 from collections import Counter
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pyspark
 import pytest
 from pyspark.sql import functions as F
@@ -114,3 +116,17 @@ def test_spellings_that_a_collation_equates_are_one_person(spark):
     assert (
         found.below(groups, zeros=True).sum() == found.below(groups, zeros=True, column=PEOPLE).sum() == 1000
     )
+
+
+def test_an_id_that_ends_in_a_cut_off_character_is_read_by_itself(spark, tmp_path):
+    """Spark 3.5 would complete it from the next row, and take it for a blank."""
+
+    def kept(between):
+        ids = [part for i in range(100) for part in (b"u%03d\xe2\x80" % i, *between, b"\x80z")]
+        rows = pa.table({"p": pa.array(ids, pa.binary()).view(pa.string()), "x": [1.0] * len(ids)})
+        pq.write_table(rows, path := tmp_path / f"{len(between)}.parquet", use_dictionary=False)
+        given = {"epsilon": 1, "privacy_unit": "p", "max_rows_per_unit": 1}
+        sketch, _ = prepare("exponential", spark.read.parquet(str(path)), "x", **given)._scan.run()
+        return sketch.below(np.zeros(1, int), zeros=True)[0]
+
+    assert (kept([]), kept([b"someone"])) == (101, 102)
