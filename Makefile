@@ -25,6 +25,7 @@ audit: $(READY) java
 
 bench: $(READY) java
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.csv_speed
 
 bench-accuracy: $(READY) java
 	$(BIN)/python -m benchmarks.accuracy

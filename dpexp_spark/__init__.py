@@ -1,4 +1,4 @@
-"""Differentially private exponential and Pareto fits on Spark. Only the names below are public."""
+"""Differentially private distributions of durations and sizes, on Spark. Only the names below are public."""
 
 from dpexp_spark._version import __version__
 from dpexp_spark.api.kinds.bounds import find_rate_bounds

@@ -14,7 +14,7 @@ _TRY_AGAIN = 75  # EX_TEMPFAIL in sysexits.h.
 
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(
-        prog="dpexp", description="Differentially private exponential and Pareto fits on Spark."
+        prog="dpexp", description="Differentially private fits of durations and sizes on Spark."
     )
     parser.add_argument("--version", action="version", version=f"dpexp {__version__}")
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")

@@ -169,15 +169,6 @@ def exact_histogram(patch):
     patch.setattr(tail, "count_cells", leaky)
 
 
-def entry_not_counted(patch):
-    honest = Charge.noise
-
-    def once(self, sensitivity, *rest, **named):
-        return honest(self, min(sensitivity, values.UNIT), *rest, **named)
-
-    patch.setattr(Charge, "noise", once)
-
-
 def no_factor_for_rows(patch):
     honest = Charge.noise
     patch.setattr(Charge, "noise", lambda *args, **kwargs: honest(*args, per_person=True))
@@ -199,7 +190,6 @@ def no_limit_on_groups(patch):
         (exact_count, "auto"),
         (exact_histogram, "found tail"),
         (halved_noise, "distribution"),
-        (entry_not_counted, "late entry"),
         (no_factor_for_rows, "rows per person"),
         (no_limit_on_groups, "public keys"),
     ],

@@ -5,11 +5,8 @@ from functools import cache
 import numpy as np
 import pytest
 
-from benchmarks.lifetimes import fit
-
-pytest.importorskip("lifelines")
-
 from benchmarks import real_files
+from benchmarks.lifetimes import fit
 
 pytestmark = pytest.mark.usefixtures("data", "rng")
 tables, pairs = cache(real_files.tables), cache(real_files.pairs)
