@@ -89,7 +89,8 @@ def default_method(rng: np.random.Generator) -> None:
 
 
 def hard_tables(rng: np.random.Generator) -> None:
-    kinds = {"Misfits": misfits.MISFITS, "Sound": misfits.SOUND, "Scarce events": misfits.SCARCE}
+    kinds = {"Misfits": misfits.MISFITS, "Misfits in small tables": misfits.FAINT}
+    kinds |= {"Sound": misfits.SOUND, "Scarce events": misfits.SCARCE}
     kinds |= {"Finding a tail": misfits.TAILS, "No tail to find": misfits.NO_TAILS}
     for title, cases in kinds.items():
         heading(f"{title}, ε = 1", "table", "rows", "ok", "poor_fit", "median error", "coverage, if ok")
@@ -100,7 +101,7 @@ def hard_tables(rng: np.random.Generator) -> None:
             shares = float(ok.mean()), float(np.mean(fits.status == POOR_FIT))
             coverage = (
                 float(covered[ok].mean())
-                if ok.any() and cases not in (misfits.MISFITS, misfits.NO_TAILS)
+                if ok.any() and cases not in (misfits.MISFITS, misfits.FAINT, misfits.NO_TAILS)
                 else ""
             )
             row(name, f"{case.rows:,}", *shares, "" if np.isnan(error) else f"{error:+.1%}", coverage)

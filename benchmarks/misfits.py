@@ -133,6 +133,9 @@ MISFITS = {
     "Weibull 0.7, 90% censored at a fixed end": Case(weibull(0.7, 0.9), 10_000, 100),
     "Weibull 1.5, 90% censored at a fixed end": Case(weibull(1.5, 0.9), 10_000, 100),
     "Weibull 0.7, 90% censored, staggered": Case(weibull(0.7, 0.9, staggered=True), 20_000, 100),
+    "Weibull 0.9, 90% censored at a fixed end": Case(weibull(0.9, 0.9), 50_000, 100),
+    "Weibull 0.8, half censored at a fixed end": Case(weibull(0.8, 0.5), 10_000, 100),
+    "Weibull 1.3, 70% censored at a fixed end": Case(weibull(1.3, 0.7), 10_000, 100),
     "85% never end": Case(_never_ending, 10_000, math.nan),
     "3% set to 999999": Case(replaced(0.03, 999_999), 1_000_000, 60),
     "3% set to 999999, a smaller table": Case(replaced(0.03, 999_999), 10_000, 60),
@@ -151,6 +154,15 @@ MISFITS = {
     "Pareto stopped at a limit, no event": Case(
         plain(lambda rng, rows: np.minimum(pareto(rng, rows), 3000)), 5000, 1.5, {"minimum": 1000}, "pareto"
     ),
+}
+
+# As wrong, in tables so small that the check sees the fault only some of the time, or does not run.
+FAINT = {
+    "Weibull 0.7, 90% censored at a fixed end": Case(weibull(0.7, 0.9), 3000, 100),
+    "5% set to 999999": Case(replaced(0.05, 999_999), 1000, 60),
+    "Log-normal, σ = 1.5": Case(lognormal(1.5), 1000, 100),
+    "Capped at 1.5 means": Case(capped(1.5), 1000, 100),
+    "Log-normal, σ = 1.5, too small to check": Case(lognormal(1.5), 500, 100),
 }
 
 # The family is right. These must be `ok`, with intervals that hold the truth.

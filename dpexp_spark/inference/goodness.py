@@ -7,6 +7,7 @@ must both pass a tolerance and stand clear of the noise and sampling error.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from dpexp_spark.base.arrays import Floats, Mask
 from dpexp_spark.inference.hazards import LifeTable
@@ -46,8 +47,12 @@ def noisy_cdf(table: LifeTable, fit: Fitted) -> tuple[Floats, Floats]:
         return 1 - table.at_risk[:, 1:] / table.rows, np.sqrt(noise + fit.crowding / 4 / table.rows)
     # Greenwood's formula, with the noise on each event count added to its variance.
     variances = fit.crowding * np.maximum(table.events, 0) + 2 * table.scale**2
-    terms = (variances / (table.at_risk - table.censored / 2) ** 2)[:, :-1]
-    spread = table.survival * np.sqrt(np.cumsum(terms, axis=1))
+    at_risk = table.at_risk - table.censored / 2
+    terms = (variances / at_risk**2)[:, :-1]
+    # Noise on each later cell also changes how many were at risk.
+    levers = np.cumsum((table.events / at_risk)[:, :-1] / at_risk[:, 1:], axis=1) ** 2
+    later = np.cumsum(levers, axis=1) + np.arange(levers.shape[1])[::-1] * levers
+    spread = table.survival * np.sqrt(np.cumsum(terms, axis=1) + table.cell_variance * later)
     return np.where(_well_watched(table, fit), 1 - table.survival, np.nan), spread
 
 
@@ -86,8 +91,36 @@ def hazard_drifts(table: LifeTable, fit: Fitted, events: Floats) -> Mask:
     # Many rows may be censored at one time, anywhere in their cell.
     heap = np.maximum.accumulate(fit.rate * table.censored[:, :-1] * table.widths / 2, axis=1) / events
     tolerance = np.clip(events / fit.rows / 2, *_POOR_EVENT_GAPS)
-    drifts = is_clear(np.abs(seen - expected) / events, spread + np.maximum(heap, 0) / _CLEAR, tolerance)
+    drifts = is_clear(np.abs(seen - expected) / events - np.maximum(heap, 0), spread, tolerance)
     return _anywhere(drifts & _well_watched(table, fit))
+
+
+def trend_moves_mean(table: LifeTable, fit: Fitted, events: Floats) -> Mask:
+    """Censored data: a hazard that goes as time^slope, a Weibull's, and would carry the mean away.
+
+    The slope is a score test's. To first order it moves the log of the mean by slope * (0.42 - ln H), where
+    H is the cumulative hazard that was watched. So the fewer events, the less of a slope is harmless.
+    """
+    used = _well_watched(table, fit) & (table.widths > 0)
+    widths, seen = np.where(used, table.widths, 0), table.events[:, :-1] * used
+    exposure = np.where(used, table.exposure, 0)
+    rate = seen.sum(axis=1, keepdims=True) / exposure.sum(axis=1, keepdims=True)
+    expected = rate * exposure
+    mean_log = np.diff(special.xlogy(table.times, table.times), axis=1, prepend=0) / table.widths
+    place = np.where(used, mean_log, 0)
+    place = used * (place - (place * expected).sum(axis=1, keepdims=True) / seen.sum(axis=1, keepdims=True))
+
+    information = (place**2 * expected).sum(axis=1)
+    slope = (place * (seen - expected)).sum(axis=1) / information
+    # Noise on a count enters as events in its own cell, and as time at risk in the cells before it.
+    through = rate * (np.cumsum(place * widths, axis=1) - place * widths / 2)
+    noise = 2 * table.scale**2 * ((place - through) ** 2 + through**2)
+    spread = np.sqrt(fit.crowding[:, 0] * information + noise.sum(axis=1)) / information
+    # A heap of censored rows may lie anywhere in its cell, and could make this much of a slope.
+    heap = np.abs(rate * place * table.censored[:, :-1] * widths / 2).max(axis=1) / information
+    watched = np.minimum(-np.log1p(-np.clip(events / fit.positives, 1e-9, 0.99)), 1)[:, 0]
+    tolerance = _POOR_BIAS / (1 - np.euler_gamma - np.log(watched))
+    return is_clear(np.abs(slope) - heap, spread, tolerance)
 
 
 def body_disagrees(table: LifeTable, fit: Fitted, events: Floats) -> Mask:
@@ -104,13 +137,14 @@ def tail_is_heavy(table: LifeTable, fit: Fitted) -> Mask:
 
     If such rows are placeholders, each has raised the sum by the clip. If they are real, the clip has cut
     about as much off. Those between the two further edges look real, and count for the nearer of them.
+    The furthest cell is also judged alone, since one count has less noise than three.
     """
     reach = fit.rate * table.times[:, -3:]
     expected = -np.diff(np.exp(-reach), axis=1, append=0)
     share = table.events[:, -3:] / table.rows
     variance = fit.crowding * expected / table.rows + table.cell_variance / table.rows**2
     heavy = np.zeros(len(reach), bool)
-    for weights in (reach[:, [0, 0, 0]], reach[:, [0, 1, 0]]):
+    for weights in (reach[:, [0, 0, 0]], reach[:, [0, 1, 0]], reach[:, :1] * [0, 0, 1]):
         spread = np.sqrt((weights**2 * variance).sum(axis=1))
         # One Laplace term can lead this sum, and its tail is long.
         heavy |= is_clear((weights * (share - expected)).sum(axis=1), 1.2 * spread, _POOR_BIAS)

@@ -24,6 +24,7 @@ _SEARCH_FROM = 1500  # From this signal up, the faster binary search costs littl
 _WINDOW_STEP = 7  # The signal for each step of a search in a window, where most wrong turns end at its edge.
 _SPEED_COST = 0.035  # The share that a search in a window may take beyond noisy max over the whole range.
 _CHECK_SIGNALS = (1500, 600, 300, 150)  # What the fit check would like, down to the least that it can use.
+_LEAST_EVENT_CHECK = 40  # The events' signal from which the check can see a steep trend in the hazard.
 _MOST_CHECK = 0.25
 _CHECK_COST = 1.02  # The most by which the check may raise the error.
 
@@ -108,4 +109,4 @@ def censored_check_share(events: Floats, epsilon: Floats) -> Floats:
     noise = 12 / (signal * epsilon)  # Over the sampling variance.
     affordable = 1 - np.sqrt(noise / (_CHECK_COST**2 * (1 + noise) - 1))
     share = np.minimum(np.clip(_CHECK_SIGNALS[0] / signal, 0.02, _MOST_CHECK), affordable)
-    return np.where(share * signal >= _CHECK_SIGNALS[-1] / 2, share, 0)
+    return np.where(share * signal >= _LEAST_EVENT_CHECK, share, 0)

@@ -70,7 +70,10 @@ def check_fit(
     cdf, gap, poor = goodness.compare(share[_SHOWN], spread[_SHOWN], fitted[_SHOWN])
     seen = events.count[groups, None] if events else fit.rows
     poor |= goodness.body_disagrees(table, fit, seen)
-    poor |= goodness.hazard_drifts(table, fit, seen) if events else goodness.tail_is_heavy(table, fit)
+    if events:
+        poor |= goodness.hazard_drifts(table, fit, seen) | goodness.trend_moves_mean(table, fit, seen)
+    else:
+        poor |= goodness.tail_is_heavy(table, fit)
 
     def for_all(part: Floats | Mask, otherwise: float = np.nan) -> np.ndarray:
         whole = np.full((sketch.size, *part.shape[1:]), otherwise, part.dtype)

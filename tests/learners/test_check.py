@@ -85,6 +85,33 @@ def test_scarce_events_that_pass_are_covered(rng, events):
     assert covered[fits.found].mean() >= 0.85
 
 
+@pytest.mark.parametrize("shape", [0.7, 1.5])
+def test_three_hundred_events_mostly_show_a_steep_trend(rng, shape):
+    case = misfits.Case(misfits.weibull(shape, 0.9), 3000, 100)
+    assert share(misfits.outcome(case, rng, 200)[0], POOR_FIT) >= 0.6
+
+
+@pytest.mark.parametrize("ends", [[0.2, 4.2, 5.9, 8.9], [3, 6, 12], [1, 2, 3, 4, 5, 6, 30]])
+@pytest.mark.parametrize(("rows", "trials"), [(3000, 500), (200_000, 5)])
+def test_heaps_of_censored_rows_are_no_trend(rng, ends, rows, trials):
+    lifetimes = rng.exponential(100, (trials, rows))
+    limits = rng.choice(ends, (trials, rows))
+    fits = simulate(np.minimum(lifetimes, limits), events=lifetimes <= limits, epsilon=1)
+    assert share(fits, POOR_FIT) < 0.01
+
+
+def test_placeholders_mostly_show_in_a_thousand_rows(rng):
+    case = misfits.Case(misfits.replaced(0.05, 999_999), 1000, 60)
+    assert share(misfits.outcome(case, rng, 200)[0], POOR_FIT) >= 0.7
+
+
+@pytest.mark.parametrize(("rows", "censored"), [(300, 0.01), (550, 0.5), (1300, 0.8)])
+def test_the_fewest_checked_events_are_rarely_flagged(rng, rows, censored):
+    fits, _, _ = misfits.outcome(misfits.Case(misfits.weibull(1, censored), rows, 100), rng, 3000)
+    assert np.mean(fits.check.gap > 0) > 0.8
+    assert share(fits, POOR_FIT) < 0.01
+
+
 def test_a_few_placeholders_are_no_misfit(rng):
     case = misfits.Case(misfits.replaced(0.003, np.inf), 20_000, 60)
     assert share(misfits.outcome(case, rng, 50)[0], OK) == 1
