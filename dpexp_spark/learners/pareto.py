@@ -34,6 +34,9 @@ _OCTAVES_UNDER_MEDIAN = 8
 _TIERS = ((250, 4), (2000, 15), (30_000, 63))
 _BODY_SIGNAL = 16  # Noise scales of rows expected under the threshold.
 _BODY_CLEAR = 6  # Fewer than this, and the threshold may be under the minimum, which would bias the shape.
+# Under heavy censoring the threshold can lie past most events. The shape then rests on a sliver of the data,
+# over which any family looks Pareto.
+_MOST_EVENTS_UNDER = 0.45
 _FOR_MINIMUM = 64  # Bins 1.1% wide. At shape 10 the lowest holds a tenth of the rows.
 _STEEP_SHAPE = 10  # The quantile search keeps its step of alpha / 2 up to this shape.
 
@@ -103,6 +106,8 @@ def learn_pareto(
     # Sampling moves the estimate of a minimum that lies on a bound: allow 5% of the mass.
     slack = 1.05 ** (1 / estimates.value)
     estimates = estimates.failing(body < _BODY_CLEAR * counts.scale, TOO_FEW_ROWS)
+    if events is not None:
+        estimates = estimates.failing(body > _MOST_EVENTS_UNDER * events, TOO_FEW_ROWS)
     return estimates.failing(~((minimum * slack >= lowest) & (minimum / slack <= highest)), OUT_OF_RANGE)
 
 

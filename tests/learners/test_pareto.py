@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from benchmarks.lifetimes import Study
+from benchmarks.misfits import learn
 from benchmarks.simulate import simulate
 from dpexp_spark.inference.estimates import OK, OUT_OF_RANGE
 
@@ -92,3 +94,8 @@ def test_rounding_widens_the_interval_or_withdraws_the_shape(rng, known, thresho
         if usable
         else not fits.found.any()
     )
+
+
+def test_an_unknown_minimum_is_not_fitted_from_the_last_few_events(rng):
+    fits = learn(Study("lognormal", 1, 3000, 0.9).draw(rng, np.ones(100)), "pareto", epsilon=1)
+    assert not (fits.status == OK).any()

@@ -1,13 +1,13 @@
 """For each group: its status, its family, and the numbers that its result row shows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dpexp_spark.base.arrays import Floats, Ints, Mask
 from dpexp_spark.families.family import Family
-from dpexp_spark.inference.choice.judge import Verdict, gaps, judge
+from dpexp_spark.inference.choice.judge import Verdict, gaps, has_trend, judge
 from dpexp_spark.inference.choice.solve import Problem, fit_families
 from dpexp_spark.inference.estimates import OK, OUT_OF_RANGE, POOR_FIT, TOO_FEW_ROWS
 from dpexp_spark.inference.survival.curve import Curve
@@ -95,7 +95,10 @@ def _choose_family(
         choice.gaps[groups, index] = np.abs(gaps(problem, fit)[0]).max(axis=1)
         best = scores.argmin(axis=1) == index
         if best.any():
-            _adopt(choice, groups, best, index, judge(problem, fit), auto)
+            verdict = judge(problem, fit)
+            if not auto:  # Otherwise a family that follows the trend has won.
+                verdict = replace(verdict, far=verdict.far | has_trend(problem, fit))
+            _adopt(choice, groups, best, index, verdict, auto)
 
 
 def _adopt(choice: Choice, groups: Ints, best: Mask, index: int, verdict: Verdict, auto: bool) -> None:

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import special
 
 from dpexp_spark.base.arrays import Floats, Mask
-from dpexp_spark.inference.choice.solve import Fit, Problem, information, natural
+from dpexp_spark.families.catalogue import FAMILIES
+from dpexp_spark.inference.choice.solve import Fit, Problem, fit_families, information, natural
 from dpexp_spark.inference.survival.curve import spread
 from dpexp_spark.inference.survival.unfold import pick
 
@@ -115,6 +116,15 @@ def _is_unlikely(problem: Problem, fit: Fit) -> Mask:
     freedom = np.maximum(problem.used.sum(axis=1) - fit.point.shape[1], 1)
     # Laplace noise gives chi-squared a heavier tail than the tables allow for.
     return special.chdtrc(freedom, fit.misfit / 1.5) < _UNLIKELY
+
+
+def has_trend(problem: Problem, fit: Fit) -> Mask:
+    """Whether a constant hazard misses a trend. Under censoring that can move the mean, yet leave no gap."""
+    if fit.point.shape[1] > 1:
+        return np.zeros(len(fit.point), bool)
+    [bent] = fit_families(problem, [FAMILIES["weibull"]])
+    moved = np.abs(fit.family.mean(fit.parameters) / bent.family.mean(bent.parameters) - 1)
+    return (fit.misfit - bent.misfit > _CLEAR**2) & (moved > MEAN_TOLERANCE)
 
 
 def _tail_excess(problem: Problem, fit: Fit) -> Floats:

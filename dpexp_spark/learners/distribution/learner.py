@@ -74,7 +74,8 @@ def learn_distribution(
     first = np.where(looks, np.minimum(counts, _PILOT_KNOTS), counts)
     laid = layout.spread_out(marks.median.mean(axis=1), distances, events * epsilon, first, watch)
     if looks.any():
-        wide = np.hstack([laid, layout.far_out(laid, grid.per_octave), marks.median + np.array([-1, 1])])
+        middle = marks.median + np.array([-1, 1])
+        wide = np.hstack([laid, layout.far_out(laid, grid.per_octave), middle])
         knots = layout.on_edges(wide, watch, grid.per_octave)
         charge = budget.spend("first look", looks * np.clip(_PILOT_SIGNAL / (events * epsilon), 0.03, 0.15))
         pilot = as_masses(knots, knot_masses(parts, charge, knots.edges, knots.counts))
@@ -84,6 +85,10 @@ def learn_distribution(
             better = layout.refined(pilot.take(groups, count), bins, laid[groups], counts[groups])
             laid[groups] = np.nan
             laid[groups, : better.shape[1]] = better
+        # Where most values are one and the same, it keeps its two knots.
+        near = (knots.edges >= middle[:, :1]) & (knots.edges <= middle[:, 1:])
+        tied = (pilot.events[:, 1:] * near).sum(axis=1) > events / 2
+        laid = np.hstack([laid, np.where(tied[:, None], middle, np.nan)])
 
     knots = layout.on_edges(laid, watch, grid.per_octave)
     noisy = knot_masses(parts, budget.spend("knot masses", hopeful), knots.edges, knots.counts)
