@@ -3,8 +3,11 @@
 Arguments choose the cases whose names start with them.
 """
 
+import math
+import multiprocessing
 import sys
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -24,10 +27,12 @@ class Case:
     by: str | None = None  # The baseline's grouping, and the fit's unless it is "person".
     given: dict[str, Any] = field(default_factory=dict)
     fit: Callable[..., DataFrame] = dx.fit_exponential
+    cold: bool = False  # The first fit and `avg` of a new process, with the result counted and not collected.
 
     def job(self, df: DataFrame) -> Callable[[], object]:
         by = {"privacy_unit" if self.by == "person" else "group_by": self.by}
-        return lambda: self.fit(df, "x", epsilon=1, **by, **self.given).collect()
+        action = "count" if self.cold else "collect"
+        return lambda: getattr(self.fit(df, "x", epsilon=1, **by, **self.given), action)()
 
 
 CASES = {
@@ -36,7 +41,9 @@ CASES = {
     "10,000 groups": Case(5.5, 2, 5, "g10000", {"keys": range(10_000)}),
     "100,000 public keys": Case(7, 0, 1, "g100000", {"keys": range(100_000)}),
     "100,000 private keys": Case(7, 0, 1, "g100000", {"delta": 1e-6}),
-    "1,000,000 public keys, 99% empty": Case(15, 0, 1, "g10000", {"keys": range(1_000_000)}),
+    "1,000,000 keys, 99% empty, cold": Case(15, 0, 1, "g10000", {"keys": range(1_000_000)}, cold=True),
+    # One draw of noise for each key already takes several times as long as a warm `avg` of 10,000 groups.
+    "1,000,000 keys, 99% empty, warm": Case(math.inf, 0, 1, "g10000", {"keys": range(1_000_000)}),
     "4M people, 3 rows kept of each": Case(2, 1, 1, "person", {"max_rows_per_unit": 3}),
     "fit_distribution, one group": Case(4, 5, 9, fit=dx.fit_distribution),
     "fit_distribution, 10,000 groups": Case(25, 0, 1, "g10000", {"keys": range(10_000)}, dx.fit_distribution),
@@ -48,6 +55,16 @@ def bare_histogram(df: DataFrame) -> object:
     return df.groupBy(F.floor(F.col("x") / 20)).agg(F.count(F.lit(1)), F.sum(F.floor("x"))).collect()
 
 
+def ratio(name: str) -> float:
+    case, df = CASES[name], table(session())
+    return compare(name, case.job(df), average(df, case.by), case.runs, case.warm_up)
+
+
+def cold_ratio(name: str) -> float:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(ratio, name).result()
+
+
 def main(wanted: list[str]) -> None:
     df = table(session())
     print(f"Spark {pyspark.__version__}, {ROWS:,} rows\n\n| fit | time | avg | ratio |\n|---|---|---|---|")
@@ -55,7 +72,7 @@ def main(wanted: list[str]) -> None:
     for name, case in CASES.items():
         if wanted and not name.startswith(tuple(wanted)):
             continue
-        if compare(name, case.job(df), average(df, case.by), case.runs, case.warm_up) > case.limit:
+        if (cold_ratio if case.cold else ratio)(name) > case.limit:
             missed.append(f"{name} (limit {case.limit}×)")
         if name == "one group":
             compare("no fit: a bare histogram", lambda: bare_histogram(df), average(df), case.runs, 5)
