@@ -39,6 +39,21 @@ CALLS = {
     "quantile": lambda df, **ledger: dx.private_quantile(
         df, "wait_s", 0.9, epsilon=1, precision=0.1, bounds=(1, 1e6), **ledger
     ),
+    "found-tail": lambda df, **ledger: dx.fit_pareto(df, "charge", epsilon=1, minimum="tail", **ledger),
+    "distribution": lambda df, **ledger: dx.fit_distribution(
+        df,
+        "wait_s",
+        epsilon=1,
+        family=["weibull", "exponential"],
+        event="ended",
+        event_value=True,
+        rounded_to=0.01,
+        rounding="down",
+        group_by="queue",
+        keys=["Sales"],
+        match_keys="loose",
+        **ledger,
+    ),
     "people": lambda df, **ledger: dx.fit_exponential(
         df,
         "wait_s",
