@@ -45,7 +45,8 @@ def spread_out(centre: Floats, distances: Floats, signal: Floats, counts: Ints, 
     body = centre[:, None] + steps * np.where(steps < 0, down, up)
 
     end, top = watch.end[:, None], (centre + reach * up[:, 0])[:, None]
-    thinned = (body > np.maximum(end, centre[:, None] + up)) & (index % 2 == counts[:, None] % 2)
+    # Past a study's fixed end nobody is left. One that lies among the events is no such end.
+    thinned = (body > end) & (end > centre[:, None] + 0.8 * up) & (index % 2 == counts[:, None] % 2)
     plateau = np.where(end > top + up, top + (end - top) * np.array([1, 2]) / 3, np.nan)
     beyond = np.where(end > centre[:, None], end + up * np.array([0.25, 0.7]), np.nan)
     start, bottom = watch.start[:, None], (centre - reach * down[:, 0])[:, None]

@@ -25,7 +25,7 @@ SKEW_FROM = 600  # Under this signal, one distance serves for both quartiles.
 _SCARCE = 250
 # Each search's cost, in noise scales of the rows that it looks among.
 _CENTRE_FROM_AFAR, _CENTRE_BY_MAX, _CENTRE_BY_BISECTION = 16, 14, 70
-_SPREAD_BY_DISTANCE, _SPREAD_BY_MAX, _SPREAD_BY_BISECTION = 15, 36, 110
+_SPREAD_BY_DISTANCE, _SPREAD_BY_MAX, _SPREAD_BY_BISECTION = 15, 44, 110
 _END_BY_MAX, _END_BY_BISECTION = 18, 100
 _LEAST_SHARE, _MOST_SHARE = 0.01, 0.3
 _FARTHEST = 48  # Octaves from the median to a quartile or to an end of the watch.
