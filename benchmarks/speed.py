@@ -3,12 +3,11 @@
 Arguments choose the cases whose names start with them.
 """
 
-import math
 import multiprocessing
 import sys
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pyspark
@@ -39,14 +38,16 @@ CASES = {
     "one group": Case(2.8, 10, 15),
     "100 groups": Case(2.2, 5, 9, "g100", {"keys": range(100)}),
     "10,000 groups": Case(5.5, 2, 5, "g10000", {"keys": range(10_000)}),
-    "100,000 public keys": Case(7, 0, 1, "g100000", {"keys": range(100_000)}),
-    "100,000 private keys": Case(7, 0, 1, "g100000", {"delta": 1e-6}),
-    "1,000,000 keys, 99% empty, cold": Case(15, 0, 1, "g10000", {"keys": range(1_000_000)}, cold=True),
-    # One draw of noise for each key already takes several times as long as a warm `avg` of 10,000 groups.
-    "1,000,000 keys, 99% empty, warm": Case(math.inf, 0, 1, "g10000", {"keys": range(1_000_000)}),
+    "100,000 public keys": Case(7, 1, 1, "g100000", {"keys": range(100_000)}),
+    "100,000 private keys": Case(7, 1, 1, "g100000", {"delta": 1e-6}),
+    "1,000,000 keys, 99% empty": Case(15, 1, 1, "g10000", {"keys": range(1_000_000)}),
     "4M people, 3 rows kept of each": Case(2, 1, 1, "person", {"max_rows_per_unit": 3}),
     "fit_distribution, one group": Case(4, 5, 9, fit=dx.fit_distribution),
-    "fit_distribution, 10,000 groups": Case(25, 0, 1, "g10000", {"keys": range(10_000)}, dx.fit_distribution),
+    "fit_distribution, 10,000 groups": Case(25, 1, 1, "g10000", {"keys": range(10_000)}, dx.fit_distribution),
+}
+# A scheduled job runs once in a new process, where `avg` too is slower.
+CASES |= {
+    f"{name}, cold": replace(case, warm_up=0, cold=True) for name, case in CASES.items() if "keys" in name
 }
 
 
