@@ -12,6 +12,8 @@ from dpexp_spark.inference.survival.unfold import along
 _FEWEST_EVENTS = 5.0  # In each group, while both are at risk.
 _NUMERIC_ERROR = 5e-4
 _TAIL = 0.05
+_UNSHARED = 0.5  # Two lines err alike where they bend alike, and that part cancels in a ratio.
+_MOVED = 1.3  # Noise also moves the weights and the last time compared, which its linear part leaves out.
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ def hazard_ratios(curve: Curve, reference: Curve) -> Comparison:
     sampling = crowding / information + _NUMERIC_ERROR**2
     errors = _errors(curve, times, 1 - share[:, 1:]) + _errors(reference, times, share[:, 1:])
     noise, rough = errors / information**2
-    sampling = sampling + rough
+    sampling, noise = sampling + _UNSHARED * rough, _MOVED * noise
     at_risk = (exposed > 0) & (other_exposed > 0)
     enough = (
         np.minimum(*((count * at_risk).sum(axis=1) for count in (events, other_events))) >= _FEWEST_EVENTS

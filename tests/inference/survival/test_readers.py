@@ -22,8 +22,7 @@ from tests.result_rows import exponential_row
     ids=lambda value: getattr(value, "label", None),
 )
 def test_intervals_cover(rng, study, epsilon):
-    """Within three standard errors of 95%, for so few rounds."""
-    found = lifetimes.coverage(study, rng, 150, epsilon)
+    found = lifetimes.coverage(study, rng, 400, epsilon)
     assert found.pop("false alarms") <= 0.1
     assert 0.9 <= min(found.values()) <= np.median(list(found.values())) <= 0.98
 
