@@ -15,6 +15,7 @@ from benchmarks.printing import heading, row
 from benchmarks.simulate import Seeded, sampling_with
 
 TRIALS = 600
+ERROR_TRIALS = 2400  # The worst of several ratios is shown, so each must be sharp.
 FAMILIES = ("weibull", "gamma", "lognormal", "loglogistic")
 SHAPES = (0.5, 2, 10)
 # (rows, epsilon, the share censored, whether the starts are staggered, the largest ratio allowed)
@@ -55,7 +56,7 @@ def against_mle(rng: Generator) -> Iterator[str]:
     for rows, epsilon, share, staggered, limit in SETTINGS:
         found = [
             [
-                lifetimes.errors(Study(family, shape, rows, share, staggered), rng, TRIALS, epsilon)
+                lifetimes.errors(Study(family, shape, rows, share, staggered), rng, ERROR_TRIALS, epsilon)
                 for shape in SHAPES
             ]
             for family in FAMILIES

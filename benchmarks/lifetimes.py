@@ -57,7 +57,10 @@ class Study:
     def limits(self) -> Floats:
         """The lengths of the watch, at scale 1."""
         law, days = self.law, np.arange(1, _DAYS + 1) / _DAYS if self.staggered else np.ones(1)
-        log_end = optimize.brentq(lambda t: law.sf(days * np.exp(t)).mean() - self.share_censored, -60, 60)
+        with np.errstate(divide="ignore"):  # SciPy's log-logistic, far out.
+            log_end = optimize.brentq(
+                lambda t: law.sf(days * np.exp(t)).mean() - self.share_censored, -60, 60
+            )
         return days * np.exp(log_end)
 
     def draw(self, rng: Generator, scales: Floats, hazard_ratio: float = 1) -> list[Table]:

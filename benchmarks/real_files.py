@@ -119,5 +119,7 @@ class KaplanMeier:
 
 def ratios(group: Table, reference: Table, trials: int, **given: Any) -> Floats:
     result = fit([group] * trials + [reference] * trials, "empirical", **given)
-    found = [dx.compare(result.take([i, trials + i]), trials + i)["hazard_ratio"][0] for i in range(trials)]
-    return np.array([ratio.as_py() for ratio in found], float)
+    found = np.full(trials, np.nan)
+    for i in np.flatnonzero(result["family"].is_valid()[trials:]).tolist():
+        found[i] = dx.compare(result.take([i, trials + i]), trials + i)["hazard_ratio"].to_numpy()[0]
+    return found
