@@ -71,17 +71,22 @@ def is_readable(table: LifeTable) -> Mask:
     events = table.events * table.usable
     inside = events[:, 1:].sum(axis=1)
     noise = masses.scale * np.sqrt(2 * table.usable.sum(axis=1))
-    # Two knots that lie far apart, and hold nearly all between them, say little of where the events are.
+    # The usable cells may end between the very two knots that hold the events.
+    blurred = _is_blurred(table, events, noise) | _is_blurred(table, table.released_events, noise)
+    among = (inside >= 0.25 * masses.events[:, 1:].sum(axis=1)) & ~blurred
+    return among & (inside >= np.maximum(_EVENTS_CLEAR * noise, _FEWEST_EVENTS))
+
+
+def _is_blurred(table: LifeTable, events: Floats, noise: Floats) -> Mask:
+    """Two knots that lie far apart, and hold nearly all between them, say little of where the events are."""
     total = events.sum(axis=1, keepdims=True)
     elsewhere, lesser = total - events[:, 1:] - events[:, :-1], np.minimum(events[:, 1:], events[:, :-1])
     # The wider they are apart, the likelier that a search went astray, and the more proof it takes.
     widths = np.diff(table.log_knots)[:, :-1]
     alone = elsewhere < np.maximum(0.15 * total, (_SPREAD_CLEAR + np.log1p(widths)) * noise[:, None])
     # If one of the two holds nearly all, the events lie at that knot.
-    play = widths * (np.maximum(lesser, 0) + 2 * masses.scale[:, None])
-    blurred = alone & (play > 0.06 * total)
-    among = (inside >= 0.25 * masses.events[:, 1:].sum(axis=1)) & ~blurred.any(axis=1)
-    return among & (inside >= np.maximum(_EVENTS_CLEAR * noise, _FEWEST_EVENTS))
+    play = widths * (np.maximum(lesser, 0) + 2 * table.masses.scale[:, None])
+    return (alone & (play > 0.06 * total)).any(axis=1)
 
 
 def _choose_family(

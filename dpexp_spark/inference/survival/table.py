@@ -27,6 +27,7 @@ class LifeTable:
     masses: Masses
     log_knots: Floats
     events: Floats
+    released_events: Floats  # Before they are corrected for the censoring within a cell.
     at_risk: Floats
     doubt: Floats  # The error in `at_risk` from not knowing whether events or censoring came first.
     at_start: Floats  # The rows at risk just after zero.
@@ -102,10 +103,12 @@ def life_table(masses: Masses) -> LifeTable:
     has_zeros = (zeros > _ZEROS_CLEAR * masses.scale) & (zeros > 0.5)
     zero_share = np.where(has_zeros & solid[:, 0], np.clip(zeros / cohort, 0, 1), 0)
     binomial = masses.crowding * zero_share * (1 - zero_share) / cohort
+    released = values @ events[1:-1].T
     table = LifeTable(
         masses,
         log_knots=np.log(masses.knots),
-        events=values @ events[1:-1].T,
+        events=released,
+        released_events=released,
         at_risk=values @ at_risk.T,
         doubt=np.where(solid[:, 1:] & ~_is_last(masses, solid), 0, np.maximum(lost, 0) / 2),
         at_start=left[:, 1],
