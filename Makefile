@@ -8,7 +8,7 @@ demo: $(READY) java
 	@$(BIN)/dpexp demo --report demo-report.html
 
 test: $(READY) java
-	$(BIN)/pytest -q
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 # Other processes: PostgreSQL races, spark-submit, Chromium, the quick audit of whole releases.
 test-slow: $(READY) java
