@@ -99,7 +99,10 @@ def releases(df, kind, given):
     sketch, keys = prepared._scan.run()
     trials = TRIALS // 3 if kind == "empirical" else TRIALS  # Each costs the driver ten times as much.
     slots = pa.table({"slot": np.arange(trials * sketch.size)})
-    with mock.patch.object(scan.Scan, "run", return_value=(repeated(sketch, trials), slots)):
+    with (
+        mock.patch.object(scan.Scan, "run", return_value=(repeated(sketch, trials), slots)),
+        mock.patch.object(type(prepared), "_key_types", {"slot": pa.int64()}),
+    ):
         rows = prepared.run().table
     found = features(rows)
     trial, group = np.divmod(rows["slot"].to_numpy(), sketch.size)
