@@ -112,7 +112,7 @@ def _from_tables(groups: list[Group]) -> _Recipe:
 
     place = F.col("draw")
     cell = place.cast("int")
-    below, above = (F.col("log_values")[cell + step] for step in (0, 1))
+    below, above = (F.get("log_values", cell + step) for step in (0, 1))
     value = F.exp(below + (place - cell) * (above - below))
     value = F.when(_uniform() < F.col("zeros"), 0.0).when(_uniform() < F.col("known"), value)
     draw = (F.asinh(F.atanh(2 * _uniform() - 1)) / REACH + 1) * (cells / 2)  # atanh gives half of the logit.
