@@ -24,8 +24,7 @@ audit: $(READY) java
 	DPEXP_AUDIT=long $(BIN)/pytest -q -s -m "" tests/audit
 
 bench: $(READY) java
-	$(BIN)/python -m benchmarks.speed
-	$(BIN)/python -m benchmarks.csv_speed
+	$(BIN)/python -m benchmarks.speed; first=$$?; $(BIN)/python -m benchmarks.csv_speed && exit $$first
 
 bench-accuracy: $(READY) java
 	$(BIN)/python -m benchmarks.accuracy
