@@ -17,6 +17,7 @@ from dpexp_spark.inference.survival.unfold import falling
 
 SOLID = 4.0  # Standard deviations of noise from which a number at risk counts as known.
 _FEWEST = 3.0  # Rows at risk, where there is next to no noise.
+_SPARED = 0.01  # The share of a cohort under which the last rows at risk may be left out.
 _ZEROS_CLEAR = 4.0  # Noise scales. Most tables have no zeros, and there their count is better left out.
 
 
@@ -94,6 +95,10 @@ def life_table(masses: Masses) -> LifeTable:
     spread = np.sqrt(2 * (remaining**2).sum(axis=1)) * masses.scale[:, None]
     left, clear = values @ remaining.T, np.maximum(SOLID * spread, _FEWEST)
     solid = left[:, 1:] >= clear[:, 1:]
+    if masses.censored is not None:
+        # Laplace noise passes `clear` once in a thousand cells. Past the end of the watch, such rows would
+        # seem to be the last survivors, and take the curve down to zero. A large cohort can spare the cell.
+        solid &= left[:, 1:] >= np.minimum(2 * clear[:, 1:], _SPARED * left.max(axis=1, keepdims=True))
     if masses.entries is not None:
         # Every later value of the curve inherits the error of its first steps, so it starts among more rows.
         solid &= np.logical_or.accumulate(left[:, 1:] >= _enough_to_start(left, clear), axis=1)
