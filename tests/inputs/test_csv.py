@@ -135,7 +135,7 @@ def test_the_short_cut_for_plain_lines_agrees_with_the_full_reading(spark, optio
     seeded = random.Random(0)
     pieces = [*',,,"" a1\\#\té\u00a0\u3000', '"a"', "total", "Grand total", "a,b,c"]
     pieces += ['"a,1"', '",",', ',"é",']
-    lines = ["".join(seeded.choices(pieces, k=seeded.randint(1, 8))) for _ in range(20_000)]
+    lines = ["".join(seeded.choices(pieces, k=seeded.randint(1, 8))) for _ in range(25_000)]
     fields = Fields(Dialect("utf-8", ",", ("a", "b", "c"), ()), text_options(options, "csv"), ["a,b,c"])
     line = F.col("line")
     df = table(spark, "line string", lines).where(fields.is_plain(line, any_script=not options))

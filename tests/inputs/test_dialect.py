@@ -87,6 +87,10 @@ def test_one_row_does_not_change_the_dialect(dirt, at, clean):
     assert dialect("\n".join([*lines[:at], dirt, *lines[at:]])) == dialect(clean)
 
 
+def test_a_row_of_names_does_not_replace_the_header_that_pandas_writes():
+    assert dialect(",wait,age\nx,age,wait\n" + "0,1,2\n" * 6).names == ("", "wait", "age")
+
+
 OPTIONS = st.dictionaries(
     st.sampled_from(["sep", "quote", "escape", "skipRows", "encoding", "rowNames", "decimal", "columns"]),
     st.sampled_from([*',; "\\1²', "", "true", "utf-7", "idna", "rot13", "9" * 5000]),

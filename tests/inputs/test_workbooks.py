@@ -80,6 +80,26 @@ def test_reads_back_what_openpyxl_writes(spark, tmp_path):
     assert values(read(spark, path)) == Counter(records)
 
 
+@pytest.mark.parametrize("options", [{}, {"skipRows": 0}, {"header": False, "columns": "a,b,city,wait_s"}])
+def test_one_row_changes_no_other(spark, tmp_path, options):
+    lines = [["city", "wait_s"]] * ("header" not in options) + [["total", 2], ["x", None], ["Bern", 10]]
+    lines = [[None, None, *line] for line in [*lines, ["Total", None]]]
+    extra = {"none": [], "left": ["note", None, "z", 1], "right": [None, None, "z", 1, None, "note"]}
+    extra |= {name: [None, None, "z", value] for name, value in {"long": 2e9, "panic": -1e300}.items()}
+    for name, row in extra.items():
+        made = book(Calls=[*lines, row, [None, None, "last", 3]])
+        if name in ("long", "panic"):
+            made["Calls"].cell(len(lines) + 1, 4).number_format = "[h]:mm:ss"
+        (tmp_path / f"extra={name}").mkdir()
+        saved(tmp_path / f"extra={name}", made)
+    found = rows(
+        read(spark, tmp_path, ("wait_s", "city", "extra"), options=options), "wait_s", "city", "extra"
+    )
+    others = [("2", "total"), (None, "x"), ("10", "Bern"), ("3", "last")]
+    expected = [(*row, name) for row in others for name in extra]
+    assert found == Counter([*expected, ("1", "z", "left"), ("1", "z", "right")])
+
+
 def test_limits(spark, tmp_path, monkeypatch):
     made = book(Calls=[["wait_s", "city"], *[[1, "x" * 30_000]] * 9])
     path = saved(tmp_path, made)

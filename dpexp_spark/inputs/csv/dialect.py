@@ -16,7 +16,7 @@ from dpexp_spark.inputs.options import TextOptions
 from dpexp_spark.inputs.text import BLANKS, Head
 
 _SEPARATORS = ",;\t|"
-_HEADER_WITHIN = 100
+HEADER_WITHIN = 100
 _ROWS_FOR_WIDTH = 50
 _NO_VALUE = {"na", "n/a", "nan", "null", "none", "-", "?", "true", "false", "inf"}
 
@@ -94,7 +94,7 @@ def _header(head: Head, options: TextOptions, wanted: Sequence[str]) -> _Header:
     filled = [at for at in range(start, len(head.lines)) if head.lines[at].strip(BLANKS)]
     folded = {fold(name) for name in wanted}
     candidates, matches = [], []
-    filled = filled[: _HEADER_WITHIN if options.skip_rows is None else 1]
+    filled = filled[: HEADER_WITHIN if options.skip_rows is None else 1]
     for at in filled:
         readings = [_reading(head, at, sep, options) for sep in seps]
         readings.sort(key=lambda header: -len(header.names))
@@ -157,7 +157,9 @@ def _under_the_title(head: Head, candidates: list[_Header], options: TextOptions
     def named(header: _Header) -> int:
         return sum(map(bool, header.names))
 
-    if named(first) > 1 and named(first) == _usual_width(head, first, options):
+    # pandas leaves the names of its index blank. A spreadsheet pads a title at the other end.
+    width = len(first.names) if first.names and first.names[-1] else named(first)
+    if named(first) > 1 and width == _usual_width(head, first, options):
         return first
     for later in candidates[1:]:
         if (

@@ -39,6 +39,7 @@ class Fields:
         self._sep = dialect.sep or ""
         self._width = len(dialect.names)
         self._empty = BLANKS + self._sep + options.quote
+        self._indent = f"{_code(self._sep)}*" if self._sep else ""  # Empty columns left of a table.
         self._space = "" if dialect.sep == " " else " *+"
         # Headers and titles go by their text, not their place: an executor sees only its part of a file.
         self._not_data = sorted({"", *not_data, *("\ufeff" + text for text in not_data)})
@@ -83,7 +84,7 @@ class Fields:
             inside = run(special + "\\")
             field = f"(?:{_code(quote)}{inside}{_code(quote)}|{field})"
         # Neither blank nor a line of totals. The first character mostly settles that, and faster.
-        start = rf"(?![{_code(' ' + self._sep + quote)}]*\z|\W?(?i:grand |sub|total))"
+        start = rf"(?![{_code(' ' + self._sep + quote)}]*\z|{self._indent}\W?(?i:grand |sub|total))"
         if not any(map(str.isalnum, self._sep + quote)):
             start = f"(?:(?={f'{_code(quote)}?' * quoted}[{_NO_TOTAL}])|{start})"
         if self._options.comment:
@@ -172,7 +173,7 @@ class Fields:
         if not sep:
             return "(?!)"
         numbers = rf"[-+0-9.,:' \u00A0\p{{Sc}}{sep}{_code(self._options.quote)}]*+"
-        return rf"(?i:\W?(?:grand |sub)?totals?:?\W?)(?={sep})(?=.*{sep}(?:{sep}|\z)){numbers}"
+        return rf"{self._indent}(?i:\W?(?:grand |sub)?totals?:?\W?)(?={sep})(?=.*{sep}(?:{sep}|\z)){numbers}"
 
     def _unquoted(self, text: Column) -> Column:
         """Null if the quote is never closed."""

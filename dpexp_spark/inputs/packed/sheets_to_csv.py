@@ -1,25 +1,28 @@
-"""A program of its own: a workbook in, and its sheets out as CSV, one line for each row.
+"""A program of its own: a workbook in, and its sheets out as text, a line for each row.
 
 Calamine lays a sheet out as a full rectangle. One far-off cell can make it ask for more memory than there
 is, which ends the process, and its panics print cells. So it runs apart from the driver, with a ceiling on
 memory, and this file imports nothing of the package.
 """
 
-import csv
 import datetime as dt
 import io
 import json
+import re
 import sys
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
+SEP = "\t"
+_BREAK = re.compile("\r\n|[\r\n\t]")
 _LEAP = dt.datetime(1900, 3, 1)
 _ZERO = dt.datetime(1899, 12, 31)
 
 
 def cell_text(value: Any, decimal: str) -> str:
     if isinstance(value, str):
-        return value.replace("\r\n", " ").replace("\r", " ").replace("\n", " ").replace("\0", "")
+        return _BREAK.sub(" ", value).replace("\0", "")
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, float):
@@ -36,6 +39,22 @@ def cell_text(value: Any, decimal: str) -> str:
     return str(value)
 
 
+def lines(sheet: Any, decimal: str) -> Iterator[str]:
+    """Each row from column A to its last filled cell, so that no other row has a say in its text."""
+    if not sheet.height:
+        return
+    # Calamine gives rows from the top of the sheet, but columns from the first that is in use.
+    rows, indent = sheet.iter_rows(), SEP * sheet.start[1]
+    for _ in range(sheet.end[0] + 1):
+        try:
+            cells = [cell_text(value, decimal) for value in next(rows)]
+        except MemoryError:
+            raise
+        except BaseException:  # A duration of millions of years overflows, or panics. The next row is fine.
+            cells = []
+        yield (indent + SEP.join(cells)).rstrip(SEP) + "\n"
+
+
 def convert(book: Any, asked: dict[str, Any]) -> dict[str, Any]:
     """The names of the sheets and the text of those asked for, or else which limit was passed."""
     sheets = [sheet for sheet in book.sheets_metadata if str(sheet.typ).endswith("WorkSheet")]
@@ -48,12 +67,10 @@ def convert(book: Any, asked: dict[str, Any]) -> dict[str, Any]:
     texts, room = {}, asked["bytes"]
     for name in chosen:
         sheet, text = book.get_sheet_by_name(name), io.StringIO()
-        if sheet.height * sheet.width > asked["cells"]:
+        if sheet.height and (sheet.end[0] + 1) * (sheet.end[1] + 1) > asked["cells"]:
             return {"fault": "cells"}
-        writer = csv.writer(text, lineterminator="\n")
-        # Rows come from the top of the sheet, and columns from the first that is in use.
-        for row in sheet.iter_rows() if sheet.height else []:
-            room -= writer.writerow([cell_text(value, asked["decimal"]) for value in row])
+        for line in lines(sheet, asked["decimal"]):
+            room -= text.write(line)
             if room < 0:
                 return {"fault": "bytes"}
         texts[name] = text.getvalue()

@@ -10,6 +10,7 @@ import warnings
 import zipfile
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -18,14 +19,15 @@ from pyspark.sql import DataFrame
 
 from dpexp_spark.errors import ArgumentError
 from dpexp_spark.inputs import text as input_text
-from dpexp_spark.inputs.csv import dialect
+from dpexp_spark.inputs.csv.dialect import HEADER_WITHIN, detect
 from dpexp_spark.inputs.csv.reader import read_csv
 from dpexp_spark.inputs.files import Listing, file_name
-from dpexp_spark.inputs.names import position
+from dpexp_spark.inputs.names import fold, position
 from dpexp_spark.inputs.options import TextOptions
 from dpexp_spark.inputs.packed import sheets_to_csv
 from dpexp_spark.inputs.packed.archives import intact, open_member
 from dpexp_spark.inputs.packed.held import MEGABYTE, MOST_BYTES, Held, fetch, too_large
+from dpexp_spark.inputs.packed.sheets_to_csv import SEP
 
 MOST_XML = 500 * MEGABYTE
 MOST_CELLS = 20_000_000
@@ -36,14 +38,14 @@ _MOST_SECONDS = 300
 def read_workbooks(
     listing: Listing, options: TextOptions, columns: Sequence[str], numeric: Sequence[str]
 ) -> DataFrame:
-    options = replace(options, encoding="utf-8", sep=",", escape='"', multi_line=False, row_names=False)
+    options = replace(options, encoding="utf-8", sep=SEP, quote="", multi_line=False, row_names=False)
     options = replace(options, decimal=options.decimal or ".")
     in_header = [name for name in columns if position(name, listing.partitions) is None]
     books = [file for file in listing.files if not file_name(file).startswith("'~$")]  # Excel's lock files.
     contents, room = {}, MOST_BYTES
     for file, book in fetch(listing, books).items() if books else []:
-        sheets = _sheets(listing, file, book, options, room)
-        if sheets:
+        if texts := _sheets(listing, file, book, options, room):
+            sheets = {name: _as_table(text, options, in_header) for name, text in texts.items()}
             contents[file] = _with_columns(listing, file, sheets, options, in_header)
             room -= len(contents[file])
     return read_csv(Held.of(listing, contents), options, columns, numeric)
@@ -62,7 +64,7 @@ def _check_expansion(listing: Listing, file: str, book: bytes) -> None:
                 pass
 
 
-def _sheets(listing: Listing, file: str, book: bytes, options: TextOptions, room: int) -> dict[str, bytes]:
+def _sheets(listing: Listing, file: str, book: bytes, options: TextOptions, room: int) -> dict[str, str]:
     """The sheet that was asked for, or else all that are visible. Empty ones are left out."""
     _check_expansion(listing, file, book)
     asked = {"sheet": options.sheet, "decimal": options.decimal, "bytes": room, "cells": MOST_CELLS}
@@ -92,7 +94,22 @@ def _sheets(listing: Listing, file: str, book: bytes, options: TextOptions, room
     if options.sheet is not None and not answer["texts"]:
         names = ", ".join(map(repr, answer["names"]))
         raise ArgumentError(f"{file_name(file)} has no sheet {options.sheet!r}. Its sheets are {names}.")
-    return {name: text.encode(errors="replace") for name, text in answer["texts"].items() if text.strip()}
+    return {name: text for name, text in answer["texts"].items() if text.strip()}
+
+
+def _as_table(text: str, options: TextOptions, wanted: Sequence[str]) -> bytes:
+    """Every line cut or padded to the header's width, so a remark beside the table changes nothing."""
+    lines, width = text.split("\n"), len(options.columns)
+    if options.header:
+        filled = (line for line in lines[options.skip_rows or 0 :] if line)
+        top = [line.split(SEP) for line in islice(filled, HEADER_WITHIN if options.skip_rows is None else 1)]
+        folded = set(map(fold, wanted))
+        # With no header in sight, the widest line serves: the sheet will be refused, with a hint.
+        headers = [cells for cells in top if folded <= set(map(fold, cells))] or top
+        width = max(map(len, headers), default=1)
+    padding = SEP * width
+    fitted = (SEP.join((line + padding).split(SEP, width)[:width]) for line in lines)
+    return "\n".join(fitted).encode(errors="replace")
 
 
 def _with_columns(
@@ -103,7 +120,7 @@ def _with_columns(
     for name, content in sheets.items():
         try:
             for head in input_text.heads(Held.of(listing, {file: content}), options.encoding):
-                dialect.detect(head, options, wanted, ())
+                detect(head, options, wanted, ())
                 suited.append(name)
         except ArgumentError as error:
             faults.append(error)
