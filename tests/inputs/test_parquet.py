@@ -10,6 +10,8 @@ import pytest
 
 import dpexp_spark as dx
 from dpexp_spark.api.frames import as_spark
+from dpexp_spark.counting.columns import resolve
+from dpexp_spark.counting.times import Calendar, instant
 from dpexp_spark.errors import ArgumentError
 from dpexp_spark.inputs.read import read_input
 from tests.counting.support import contents, scanned
@@ -79,6 +81,28 @@ def test_spark_s_own_old_timestamps_are_not_taken_for_nanoseconds(spark, tmp_pat
     table = pa.table({"at": pa.array([10**6], pa.timestamp("us")), "wait_s": [timedelta(seconds=2)]})
     pq.write_table(table, tmp_path / "a.parquet", use_deprecated_int96_timestamps=True)
     assert read(spark, tmp_path, ("wait_s",)).selectExpr("unix_seconds(at)", "wait_s").first() == (1, 2)
+
+
+@pytest.mark.parametrize("place", ["local", "store"])
+@pytest.mark.parametrize("zone", [None, "UTC"])
+def test_no_stored_time_overflows(spark, tmp_path, place, zone):
+    counts = [1500, 1_738_281_600 * 10**9, -(2**63) + 1, None]
+    files = {"a.parquet": {"at": pa.array(counts, pa.timestamp("ms", zone))}}
+    if not zone:
+        files["b.parquet"] = {"at": pa.array([2**31 - 1, -(2**31)], pa.date32())}
+    save(tmp_path, files)
+    path, options = mounted(tmp_path) if place == "store" else (tmp_path, {})
+    df = read_input(spark, path=path, options=options, columns=["at"])
+    times = [row[0] for row in df.select(instant(resolve(df, "at", "at"), Calendar())).collect()]
+    far = [time for time in times if time not in (None, 1_500_000)]
+    assert len(times) - 2 == len(far) == 2 * len(files)
+    assert min(map(abs, far)) > 10_000 * 365 * 86400 * 10**6
+
+
+def test_a_file_s_size_does_not_choose_the_unit_in_a_store(spark, tmp_path):
+    waits = pa.array(range(1000, 2000), pa.duration("ms"))
+    path, options = mounted(save(tmp_path, {"a.parquet": {"wait_s": waits}, "b.parquet": {"wait_s": [1]}}))
+    assert read(spark, path, ("wait_s",), options=options).selectExpr("max(wait_s)").first() == (1.999,)
 
 
 def test_files_that_cannot_be_joined_are_named_before_any_scan(spark, tmp_path):

@@ -9,6 +9,7 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_FARTHEST_DAY = 10**7  # From 1970. Past any real date, and within what a timestamp can hold.
 _PLAIN: dict[str, T.DataType] = {
     "bool": T.BooleanType(),
     "int8": T.ByteType(),
@@ -41,8 +42,8 @@ def stored(kind: pa.DataType) -> Stored | None:
         counts = T.IntegerType() if pa.types.is_time32(kind) else T.LongType()
         return Stored(counts, lambda count: count / float(_PER_SECOND[kind.unit]), is_seconds=True)
     if pa.types.is_timestamp(kind):
-        if kind.unit == "ns":
-            return Stored(T.LongType(), lambda count: _from_nanoseconds(count, zoned=bool(kind.tz)))
+        if needs_help(kind):
+            return Stored(T.LongType(), lambda count: _timestamp(count, kind))
         return Stored(T.TimestampType() if kind.tz else T.TimestampNTZType())
     if pa.types.is_decimal(kind) and kind.precision <= 38:
         return Stored(T.DecimalType(kind.precision, kind.scale))
@@ -53,17 +54,31 @@ def stored(kind: pa.DataType) -> Stored | None:
 
 
 def needs_help(kind: pa.DataType) -> bool:
-    """Whether Spark by itself would refuse the column, or take it for a plain count."""
+    """Whether Spark by itself would refuse the column, take it for a plain count, or raise on a value."""
     if pa.types.is_timestamp(kind):
-        return bool(kind.unit == "ns")
+        return bool(kind.unit != "us")
     if pa.types.is_duration(kind) or pa.types.is_time(kind) or pa.types.is_float16(kind):
         return True
     return any(needs_help(kind.field(i).type) for i in range(kind.num_fields))
 
 
-def _from_nanoseconds(count: Column, zoned: bool) -> Column:
-    micros = F.call_function("div", count, F.lit(1000))
-    if zoned:
+def converted(value: Column, kind: T.DataType, wanted: T.DataType) -> Column:
+    """A cast that cannot overflow, from one file's type to that of all files."""
+    if isinstance(kind, T.DateType) and isinstance(wanted, T.TimestampNTZType):
+        value = F.date_from_unix_date(_held(F.unix_date(value), _FARTHEST_DAY))
+    return value.cast(wanted)
+
+
+def _held(count: Column, limit: int) -> Column:
+    return F.when(count > limit, limit).when(count < -limit, -limit).otherwise(count)
+
+
+def _timestamp(count: Column, kind: pa.TimestampType) -> Column:
+    if kind.unit == "ns":
+        micros = F.call_function("div", count, F.lit(1000))
+    else:  # Parquet stores seconds as milliseconds too.
+        micros = _held(count, _FARTHEST_DAY * 86_400_000) * 1000
+    if kind.tz:
         return F.timestamp_micros(micros)
     # Counted on from the epoch, since a cast would go through the session's time zone.
     return F.expr("TIMESTAMP_NTZ'1970-01-01 00:00:00'") + F.expr("INTERVAL '0.000001' SECOND") * micros

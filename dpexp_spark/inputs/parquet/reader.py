@@ -1,5 +1,6 @@
 """Parquet files whose schemas Spark would refuse or misread. Types never depend on rows."""
 
+import re
 from collections.abc import Mapping, Sequence
 from functools import reduce
 from typing import Any
@@ -14,10 +15,12 @@ from dpexp_spark.errors import ArgumentError
 from dpexp_spark.inputs.files import Listing, is_spark_error, literal, strings
 from dpexp_spark.inputs.names import column, fold, position
 from dpexp_spark.inputs.parquet import footers
-from dpexp_spark.inputs.parquet.columns import needs_help, stored
+from dpexp_spark.inputs.parquet.columns import converted, needs_help, stored
 from dpexp_spark.inputs.typed import reader, typed_files
 
 _LARGEST_FETCH = 2**31 - 1
+_SMALL = 2**27
+_HAS_UNIT = re.compile("bigint|timestamp")
 
 
 def read_parquet(listing: Listing, options: Mapping[str, str], columns: Sequence[str]) -> DataFrame:
@@ -34,7 +37,7 @@ def read_parquet(listing: Listing, options: Mapping[str, str], columns: Sequence
 def _as_spark_has_it(
     listing: Listing, options: Mapping[str, str], columns: Sequence[str]
 ) -> DataFrame | None:
-    """In a store, footers are dear. They can be left alone if all files agree, and hold no duration."""
+    """In a store, footers are dear. They can be left alone if all files agree, and one needs no help."""
     try:
         df = typed_files(listing, "parquet", {**options, "mergeSchema": "true"})
         schema = df.schema
@@ -43,12 +46,14 @@ def _as_spark_has_it(
             raise
         return None
     wanted = {fold(part) for name in columns for part in (name, name.split(".")[0])}
-    if not any(fold(f.name) in wanted and "bigint" in f.dataType.simpleString() for f in schema):
+    if not any(fold(f.name) in wanted and _HAS_UNIT.search(f.dataType.simpleString()) for f in schema):
         return df
-    size, smallest = min((size, file) for file, size in listing.sizes(listing.files).items())
-    if size > _LARGEST_FETCH:
+    # By name among the small files: one row could change which is the smallest, and so the unit of all.
+    sizes = listing.sizes(listing.files)
+    first = min(sizes, key=lambda file: (sizes[file] // _SMALL, file))
+    if sizes[first] > _LARGEST_FETCH:
         return df
-    (sample,) = footers.schemas(listing, [smallest]).values()
+    (sample,) = footers.schemas(listing, [first]).values()
     return None if any(needs_help(field.type) for field in sample) else df
 
 
@@ -96,13 +101,12 @@ def _united(frames: list[DataFrame], columns: Sequence[str]) -> DataFrame:
             raise ArgumentError(f"The files hold {name!r} as {found}. Choose files that agree, with a glob.")
 
     def widened(df: DataFrame) -> DataFrame:
-        has = set(df.columns)
-        return df.select(
-            [
-                (column(name) if name in has else F.lit(None)).cast(kind).alias(name, metadata=marks[name])
-                for name, kind in common.items()
-            ]
-        )
+        has = {field.name: field.dataType for field in df.schema}
+        cells = {
+            name: converted(column(name), has[name], kind) if name in has else F.lit(None).cast(kind)
+            for name, kind in common.items()
+        }
+        return df.select([cell.alias(name, metadata=marks[name]) for name, cell in cells.items()])
 
     return reduce(lambda a, b: a.union(b), map(widened, renamed))
 
