@@ -19,7 +19,7 @@ from dpexp_spark.inputs.options import listing_options, storage_options
 LINE = "_dpexp_line"
 LATIN = "ISO-8859-1"  # One character for each byte, so it lets a regular expression work on bytes.
 _GLOB = re.compile(r"[\\*?\[\]{}]")
-_COMPRESSED = re.compile(r"\.(gz|bz2|zst|zstd|lz4|snappy|deflate|xz)$")
+COMPRESSED = re.compile(r"\.(gz|bz2|zst|zstd|lz4|snappy|deflate|xz)$")
 FORMATS = {
     **dict.fromkeys(("csv", "tsv", "tab", "psv", "txt"), "csv"),
     **dict.fromkeys(("json", "jsonl", "ndjson"), "json"),
@@ -131,7 +131,7 @@ class Listing:
         return self.spark.range(0).select([F.lit(None).cast("string").alias(name) for name in names])
 
     def format(self) -> str:
-        endings = {_COMPRESSED.sub("", file.lower()).rsplit(".", 1)[-1] for file in self.files}
+        endings = {COMPRESSED.sub("", file.lower()).rsplit(".", 1)[-1] for file in self.files}
         formats = {FORMATS.get(ending) for ending in endings}
         if len(formats) > 1:
             raise ArgumentError(

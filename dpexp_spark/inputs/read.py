@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pyspark.sql import DataFrame, SparkSession
 
 from dpexp_spark.errors import ArgumentError
+from dpexp_spark.inputs.copies import warn_of_copies, without_links
 from dpexp_spark.inputs.csv.reader import read_csv
 from dpexp_spark.inputs.files import (
     FORMATS,
@@ -65,7 +66,8 @@ def read_input(
     if not path:
         raise ArgumentError("There is no input to read. Give a path or a table.")
 
-    listing = unpacked(list_files(spark, str(path), settings), source)
+    listing = unpacked(without_links(list_files(spark, str(path), settings)), source)
+    warn_of_copies(listing)
     source = source or listing.format()
     if source in _TEXT_READERS:
         return _TEXT_READERS[source](listing, text_options(settings, source), columns, numeric)
