@@ -87,8 +87,15 @@ def test_one_row_does_not_change_the_dialect(dirt, at, clean):
     assert dialect("\n".join([*lines[:at], dirt, *lines[at:]])) == dialect(clean)
 
 
-def test_a_row_of_names_does_not_replace_the_header_that_pandas_writes():
-    assert dialect(",wait,age\nx,age,wait\n" + "0,1,2\n" * 6).names == ("", "wait", "age")
+@pytest.mark.parametrize("after", [0, 6])
+def test_a_row_of_names_does_not_replace_a_header_that_has_rows(after):
+    text = ",wait,age\n" + "0,1,2\n" * 3 + "x,age,wait\n" + "0,1,2\n" * after
+    assert dialect(text).names == ("", "wait", "age")
+
+
+@pytest.mark.parametrize("above", ["Call,,Wait", ",Call,Wait", "Wait\nFrom,2024\nTo,2025\nBy,us\nx\ny\nz"])
+def test_a_heading_that_names_the_column_gives_way_to_the_header(above):
+    assert dialect(above + "\nid,wait,tax\n" + "0,1,2\n" * 6).names == ("id", "wait", "tax")
 
 
 OPTIONS = st.dictionaries(

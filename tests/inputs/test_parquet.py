@@ -77,6 +77,12 @@ def test_a_duration_is_seconds_in_a_store_and_in_a_struct(spark, tmp_path):
     }
 
 
+def test_a_map_stays_beside_a_column_that_needs_help(spark, tmp_path):
+    waits = pa.array([[("wait", 2.5)]], pa.map_(pa.string(), pa.float64()))
+    save(tmp_path, {"a.parquet": {"call": waits, "at": pa.array([0], pa.timestamp("ms"))}})
+    assert rows(read_input(spark, path=str(tmp_path), columns=["call.wait"]), "call.wait") == {(2.5,): 1}
+
+
 def test_spark_s_own_old_timestamps_are_not_taken_for_nanoseconds(spark, tmp_path):
     table = pa.table({"at": pa.array([10**6], pa.timestamp("us")), "wait_s": [timedelta(seconds=2)]})
     pq.write_table(table, tmp_path / "a.parquet", use_deprecated_int96_timestamps=True)

@@ -85,6 +85,7 @@ def test_one_row_changes_no_other(spark, tmp_path, options):
     lines = [["city", "wait_s"]] * ("header" not in options) + [["total", 2], ["x", None], ["Bern", 10]]
     lines = [[None, None, *line] for line in [*lines, ["Total", None]]]
     extra = {"none": [], "left": ["note", None, "z", 1], "right": [None, None, "z", 1, None, "note"]}
+    extra["names"] = [None, None, "wait_s", "city", "see mail"]
     extra |= {name: [None, None, "z", value] for name, value in {"long": 2e9, "panic": -1e300}.items()}
     for name, row in extra.items():
         made = book(Calls=[*lines, row, [None, None, "last", 3]])
@@ -97,7 +98,7 @@ def test_one_row_changes_no_other(spark, tmp_path, options):
     )
     others = [("2", "total"), (None, "x"), ("10", "Bern"), ("3", "last")]
     expected = [(*row, name) for row in others for name in extra]
-    assert found == Counter([*expected, ("1", "z", "left"), ("1", "z", "right")])
+    assert found == Counter([*expected, ("1", "z", "left"), ("1", "z", "right"), ("city", "wait_s", "names")])
 
 
 def test_limits(spark, tmp_path, monkeypatch):

@@ -16,7 +16,7 @@ from dpexp_spark.inputs.options import TextOptions
 from dpexp_spark.inputs.text import BLANKS, Head
 
 _SEPARATORS = ",;\t|"
-HEADER_WITHIN = 100
+_HEADER_WITHIN = 100
 _ROWS_FOR_WIDTH = 50
 _NO_VALUE = {"na", "n/a", "nan", "null", "none", "-", "?", "true", "false", "inf"}
 
@@ -94,7 +94,7 @@ def _header(head: Head, options: TextOptions, wanted: Sequence[str]) -> _Header:
     filled = [at for at in range(start, len(head.lines)) if head.lines[at].strip(BLANKS)]
     folded = {fold(name) for name in wanted}
     candidates, matches = [], []
-    filled = filled[: HEADER_WITHIN if options.skip_rows is None else 1]
+    filled = filled[: _HEADER_WITHIN if options.skip_rows is None else 1]
     for at in filled:
         readings = [_reading(head, at, sep, options) for sep in seps]
         readings.sort(key=lambda header: -len(header.names))
@@ -157,18 +157,30 @@ def _under_the_title(head: Head, candidates: list[_Header], options: TextOptions
     def named(header: _Header) -> int:
         return sum(map(bool, header.names))
 
-    # pandas leaves the names of its index blank. A spreadsheet pads a title at the other end.
-    width = len(first.names) if first.names and first.names[-1] else named(first)
-    if named(first) > 1 and width == _usual_width(head, first, options):
+    if named(first) > 1 and named(first) == _usual_width(head, first, options):
         return first
     for later in candidates[1:]:
         if (
             (named(later) > named(first) or later.sep not in (first.sep, None))
             and not any(map(numbers.is_number, later.names))
             and len(later.names) == _usual_width(head, later, options)
+            and not _has_rows_above(head, first, later, options)
         ):
             return later
     return first
+
+
+def extent(fields: Sequence[str]) -> int:
+    """How many fields there are, up to the last that is filled."""
+    return max((at for at, field in enumerate(fields, 1) if field), default=0)
+
+
+def _has_rows_above(head: Head, first: _Header, later: _Header, options: TextOptions) -> bool:
+    """Whether the table under `first` has begun by then. If so, `later` is only an odd row of it."""
+    top, *below = map(extent, _rows(head.lines[first.at : later.at], later.sep, options) or [[]])
+    after = map(extent, _rows(head.lines[later.at + 1 :][:_ROWS_FOR_WIDTH], later.sep, options))
+    usual = Counter(after).most_common(1)
+    return sum(length <= top for length in below) >= numbers.ENOUGH and (not usual or usual[0][0] <= top)
 
 
 def _given_header(head: Head, options: TextOptions, wanted: Sequence[str], seps: str, start: int) -> _Header:

@@ -10,7 +10,6 @@ import warnings
 import zipfile
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +18,10 @@ from pyspark.sql import DataFrame
 
 from dpexp_spark.errors import ArgumentError
 from dpexp_spark.inputs import text as input_text
-from dpexp_spark.inputs.csv.dialect import HEADER_WITHIN, detect
+from dpexp_spark.inputs.csv.dialect import detect, extent
 from dpexp_spark.inputs.csv.reader import read_csv
 from dpexp_spark.inputs.files import Listing, file_name
-from dpexp_spark.inputs.names import fold, position
+from dpexp_spark.inputs.names import position
 from dpexp_spark.inputs.options import TextOptions
 from dpexp_spark.inputs.packed import sheets_to_csv
 from dpexp_spark.inputs.packed.archives import intact, open_member
@@ -44,8 +43,7 @@ def read_workbooks(
     books = [file for file in listing.files if not file_name(file).startswith("'~$")]  # Excel's lock files.
     contents, room = {}, MOST_BYTES
     for file, book in fetch(listing, books).items() if books else []:
-        if texts := _sheets(listing, file, book, options, room):
-            sheets = {name: _as_table(text, options, in_header) for name, text in texts.items()}
+        if sheets := _sheets(listing, file, book, options, room):
             contents[file] = _with_columns(listing, file, sheets, options, in_header)
             room -= len(contents[file])
     return read_csv(Held.of(listing, contents), options, columns, numeric)
@@ -97,33 +95,31 @@ def _sheets(listing: Listing, file: str, book: bytes, options: TextOptions, room
     return {name: text for name, text in answer["texts"].items() if text.strip()}
 
 
-def _as_table(text: str, options: TextOptions, wanted: Sequence[str]) -> bytes:
-    """Every line cut or padded to the header's width, so a remark beside the table changes nothing."""
-    lines, width = text.split("\n"), len(options.columns)
-    if options.header:
-        filled = (line for line in lines[options.skip_rows or 0 :] if line)
-        top = [line.split(SEP) for line in islice(filled, HEADER_WITHIN if options.skip_rows is None else 1)]
-        folded = set(map(fold, wanted))
-        # With no header in sight, the widest line serves: the sheet will be refused, with a hint.
-        headers = [cells for cells in top if folded <= set(map(fold, cells))] or top
-        width = max(map(len, headers), default=1)
+def _fitted(lines: Sequence[str], width: int) -> bytes:
     padding = SEP * width
     fitted = (SEP.join((line + padding).split(SEP, width)[:width]) for line in lines)
     return "\n".join(fitted).encode(errors="replace")
 
 
+def _header_width(listing: Listing, file: str, text: str, options: TextOptions, wanted: Sequence[str]) -> int:
+    """Every line is cut or padded to this, so that a remark beside the table changes nothing."""
+    lines = text.split("\n", input_text.HEAD_LINES)[: input_text.HEAD_LINES]
+    widest = max(line.count(SEP) for line in lines) + 1
+    heads = input_text.heads(Held.of(listing, {file: _fitted(lines, widest)}), options.encoding)
+    return extent(detect(heads[0], options, wanted, ())[0].names) if heads else 0
+
+
 def _with_columns(
-    listing: Listing, file: str, sheets: dict[str, bytes], options: TextOptions, wanted: Sequence[str]
+    listing: Listing, file: str, sheets: dict[str, str], options: TextOptions, wanted: Sequence[str]
 ) -> bytes:
     """The first sheet whose header has the wanted names."""
-    suited, faults = [], []
-    for name, content in sheets.items():
+    widths, faults = {}, []
+    for name, text in sheets.items():
         try:
-            for head in input_text.heads(Held.of(listing, {file: content}), options.encoding):
-                detect(head, options, wanted, ())
-                suited.append(name)
+            widths[name] = _header_width(listing, file, text, options, wanted)
         except ArgumentError as error:
             faults.append(error)
+    suited = [name for name, width in widths.items() if width]
     if not suited and faults:
         looked = f" Sheets looked at: {', '.join(map(repr, sheets))}."
         raise ArgumentError(str(faults[0]).replace("options sep, encoding and", "options sheet and") + looked)
@@ -133,4 +129,4 @@ def _with_columns(
             "columns. Choose one with the option sheet.",
             stacklevel=2,
         )
-    return sheets[suited[0]] if suited else b""
+    return _fitted(sheets[suited[0]].split("\n"), widths[suited[0]]) if suited else b""

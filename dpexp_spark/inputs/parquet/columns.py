@@ -49,6 +49,10 @@ def stored(kind: pa.DataType) -> Stored | None:
         return Stored(T.DecimalType(kind.precision, kind.scale))
     if pa.types.is_struct(kind):
         return _struct(kind)
+    if pa.types.is_map(kind):
+        key, item = stored(kind.key_type), stored(kind.item_type)
+        if key and item and not (key.meant or item.meant):
+            return Stored(T.MapType(key.type, item.type))
     plain = _PLAIN.get(str(kind).partition("[")[0])
     return Stored(plain) if plain else None
 
