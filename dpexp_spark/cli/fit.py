@@ -79,10 +79,10 @@ def run(args: argparse.Namespace) -> None:
         if ARGUMENTS[name].text == list[str]:
             given[name] = [value for text in given[name] for value in keys.fields(text)]
     kind = check_options(family, _column(args), **given)
-    check_writable(args.report)
     groups = [name for text in args.group_by or [] for name in keys.fields(text)]
     listed, options = keys.parse(args.keys, len(groups)), _reader_options(args.option)
     ledger = ledger_flags.ledger(args)
+    check_writable(args.report, keep=[args.input, ledger._store.file if ledger else None])
     columns, numeric = kind.names_read()
     source = {"table": args.input} if args.format == "table" else {"path": args.input, "format": args.format}
 
@@ -125,7 +125,7 @@ def _column(args: argparse.Namespace) -> str | Span:
 
 
 def _reader_options(words: list[str]) -> dict[str, str]:
-    for word in words:
-        if "=" not in word:
-            raise ArgumentError(f"--option takes NAME=VALUE, such as encoding=UTF-16, but got {word!r}.")
+    for at, word in enumerate(words, 1):
+        if "=" not in word:  # It is not quoted, since it may hold a password.
+            raise ArgumentError(f"--option takes NAME=VALUE, such as sep=';', but option {at} has no '='.")
     return dict(word.split("=", 1) for word in words)

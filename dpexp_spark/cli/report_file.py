@@ -1,7 +1,7 @@
 """The --report flag."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +11,14 @@ from dpexp_spark.inference.outcome import Outcome
 from dpexp_spark.report.page import render_report
 
 
-def check_writable(path: Path | None) -> None:
-    """Called before the fit, so that a mistyped path costs no budget."""
+def check_writable(path: Path | None, keep: Iterable[str | None] = ()) -> None:
+    """Called before the fit, so that a mistyped path costs no budget, nor any of the files to `keep`."""
     if path is None:
         return
-    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    real = Path(os.path.realpath(path))
+    if any(real == Path(os.path.realpath(file)) for file in keep if file):
+        raise ArgumentError(f"The report would replace {path}, the input or the ledger. Give another file.")
+    folder = next((parent for parent in real.parents if parent.exists()), real)
     if path.is_dir() or not folder.is_dir() or not os.access(path if path.exists() else folder, os.W_OK):
         raise ArgumentError(
             f"Cannot write the report to {path}. Give a file in a folder that you can write to."
@@ -26,6 +29,6 @@ def write_report(path: Path | None, fits: Mapping[str, Outcome], **details: Any)
     if path is None:
         return
     with progress("Writing the report"):
-        path.parent.mkdir(parents=True, exist_ok=True)
+        path.resolve().parent.mkdir(parents=True, exist_ok=True)
         path.write_text(render_report(fits, **details), encoding="utf-8")
     console.print(f"Open the report: {path.absolute().as_uri()}")

@@ -187,6 +187,7 @@ class Store:
         self.location = ledger_url.describe(url)
         self._password = url.password
         self._is_sqlite = url.drivername == "sqlite"
+        self.file = url.database if self._is_sqlite else None
         self._finds_schema = not (self._is_sqlite or schemas.names_its_schema(url))
         options: dict[str, Any] = (
             # The sqlite3 module would begin only at the first write; `_lock` begins before the first read.

@@ -85,6 +85,10 @@ def test_a_ledger_and_a_report(dpexp, calls, tmp_path):
     assert "<svg" in (page := (tmp_path / "new" / "r.html").read_text()) or "data:image" in page
     with pytest.raises(dx.BudgetExceededError):
         dpexp(*words, "--release-id=b")
+    (tmp_path / "link.html").symlink_to("ledger.db")
+    for kept in (tmp_path / "link.html", calls / "calls.parquet"):
+        with pytest.raises(dx.ArgumentError, match="would replace"):
+            dpexp(*words, "--release-id=a", "--report", kept)
 
 
 @pytest.mark.parametrize(
@@ -98,7 +102,7 @@ def test_a_ledger_and_a_report(dpexp, calls, tmp_path):
         (["--group-by=year,desk", "--keys=2024"], "needs 2 values"),
         (["--keys=a"], "needs --group-by"),
         (["--release-id=a"], "go together"),
-        (["--option=sep"], "NAME=VALUE"),
+        (["--option=password:hunter2"], "^(?!.*hunter2).*NAME=VALUE"),
     ],
 )
 def test_refusals(dpexp, calls, words, message):

@@ -131,7 +131,12 @@ def test_an_unusable_file_names_the_cause(load, text, message):
 
 
 @pytest.mark.parametrize(
-    "entry", ['url: "postgresql://u:hunter2@h/d', "url:postgresql://u:hunter2@h/d", "url: [hunter2]"]
+    "entry",
+    [
+        'url: "postgresql://u:hunter2@h/d',
+        "url:postgresql://u:hunter2@h/d",
+        *(f"url: {value}" for value in ("[hunter2]", "!hunter2 ", "*hunter2", "!hunter2!x ")),
+    ],
 )
 def test_faults_never_quote_a_password(load, entry):
     with pytest.raises(ArgumentError) as caught:

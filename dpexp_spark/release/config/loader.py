@@ -172,11 +172,14 @@ def load(source: Path | Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
         # YAML's own message quotes the line, which may hold a password.
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         fix = "Check the indentation and brackets, and put quotes around text that holds : # , ? or *."
-        if "\\t" in str(error.problem):
+        problem = str(error.problem)
+        if named := re.match(r"[^'\"]*\b(?:tag|alias|anchor)\b", problem):
+            problem, fix = named[0], "Put quotes around text that starts with !, * or &."
+        elif "\\t" in problem:
             fix = "Use spaces instead of tabs."
-        elif "escape" in str(error.problem):
+        elif "escape" in problem:
             fix = "Put text with backslashes in single quotes."
-        raise ArgumentError(f"{path}, line {line}: {error.problem}. {fix}") from None
+        raise ArgumentError(f"{path}, line {line}: {problem}. {fix}") from None
     except ArgumentError:
         raise
     except (yaml.YAMLError, ValueError, LookupError, AttributeError, TypeError, OverflowError):
