@@ -2,7 +2,8 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ def write_report(
     path: str | os.PathLike[str],
     *,
     title: str = "Private fit",
-    privacy_unit: str | None = None,
+    privacy_unit: str | Sequence[str] | None = None,
     ledger: Any = None,
 ) -> Path:
     """Write one HTML page that needs no other file, and return its path. Spends nothing.
@@ -26,7 +27,8 @@ def write_report(
     Args:
         result: A fit's result (Spark, pandas, Arrow or rows), a dict of results by name, or what
             `run_release` returned. That has its own report, so it needs none of the options below.
-            A name labels its result's axes, as in `{"days to cancel": result}`.
+            A name labels its result's axes, as in `{"days to cancel": result}`. Give several fits
+            as a dict: joined into one table, their costs cannot always be told apart.
         privacy_unit: The fit's, which result rows do not record. A `ledger` supplies it.
         ledger: The `Ledger` that the fit was charged to, to show what is left.
     """
@@ -42,6 +44,8 @@ def write_report(
         is_named = isinstance(result, Mapping) and result and "fit_status" not in result
         named = result if is_named else {"Result": result}
         standing = ledger and ledger._standing()
+        if not isinstance(privacy_unit, str | None):
+            privacy_unit = ", ".join(map(str, privacy_unit))
         page = render_report(
             {str(name): _outcome(rows) for name, rows in named.items()},
             title=str(title),
@@ -62,11 +66,15 @@ def write_report(
 
 
 def _outcome(result: Any) -> Outcome:
-    """Rows hold their fit's whole cost, but not its stages. Rows of several releases add theirs up."""
+    """Rows hold their fit's whole cost, but not its stages. Rows of several fits add theirs up."""
     result = read_result(result)
-    records = [group.record for group in result.groups]
     names = ("release_id", "fit_name", "epsilon", "delta")
-    costs = [cost[2:] for cost in {tuple(present(row.get(name)) for name in names) for row in records}]
+    keys: dict[tuple[Any, ...], Counter[str]] = {}
+    for group in result.groups:
+        fit = tuple(present(group.record.get(name)) for name in names)
+        keys.setdefault(fit, Counter())[repr(group.key)] += 1
+    # One fit gives a key one row, so a key that comes again shows another fit of the same cost.
+    costs = [fit[2:] for fit, seen in keys.items() for _ in range(max(seen.values()))]
     if not costs or any(None in cost for cost in costs):
         return Outcome(result, math.nan, 0.0, (), ())
     epsilon, delta = (math.fsum(map(float, column)) for column in zip(*costs, strict=True))

@@ -26,6 +26,11 @@ def test_fits_and_releases_add_up(tmp_path):
     assert "with ε = 1.5 in all" in text and "all rows of each caller" in text and "<b>" in text
 
 
+def test_two_fits_in_one_table_both_count(tmp_path):
+    text = written(pa.concat_tables([RESULT, RESULT]), tmp_path, privacy_unit=["card", "shop"])
+    assert "with ε = 1 in all" in text and "all rows of each card, shop" in text
+
+
 def test_a_result_with_no_rows_is_not_called_free(tmp_path):
     text = written(RESULT.slice(0, 0), tmp_path)
     assert "No group was released" in text and "the ε that the fit was given" in text and "ε = " not in text
