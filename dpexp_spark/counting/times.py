@@ -19,8 +19,8 @@ from dpexp_spark.errors import ArgumentError
 
 MICROS = {"ms": 10**3, "s": 10**6, "min": 60 * 10**6, "h": 3600 * 10**6, "days": 86400 * 10**6}
 _EPOCHS = {"epoch_ns": 1e-3, "epoch_us": 1, **{f"epoch_{unit}": n for unit, n in MICROS.items()}}
-_FARTHEST_DAY = 4_000_000  # Past the year 9999 on one side, and small enough that no difference overflows.
-_FARTHEST = _FARTHEST_DAY * MICROS["days"]
+FARTHEST_DAY = 4_000_000  # Past the year 9999 on one side, and small enough that no difference overflows.
+_FARTHEST = FARTHEST_DAY * MICROS["days"]
 
 _LONGEST = 100  # Characters. Longer text is no time, so no pattern can run away.
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
@@ -100,13 +100,13 @@ def instant(source: Source, calendar: Calendar) -> Column:
     """Microseconds since 1970 UTC, as a long. Null for what cannot be read."""
     column, kind = source.column, source.type
     if isinstance(kind, T.TimestampType):
-        return F.when(column.isNotNull(), _within(F.unix_micros(column), _FARTHEST))
+        return F.when(column.isNotNull(), clamped(F.unix_micros(column), _FARTHEST))
     if isinstance(kind, T.DateType | T.TimestampNTZType):
         return F.when(column.isNotNull(), _from_wall_clock(column, isinstance(kind, T.DateType), calendar))
     if calendar.format in _EPOCHS and (is_text(kind) or isinstance(kind, T.NumericType)):
         number = as_double(source)
         micros = F.rint(number * float(_EPOCHS[calendar.format]))
-        return F.when(F.abs(number) < float("inf"), _within(micros, _FARTHEST).cast("long"))
+        return F.when(F.abs(number) < float("inf"), clamped(micros, _FARTHEST).cast("long"))
     if is_text(kind) or isinstance(kind, T.NullType) or (calendar.order and isinstance(kind, T.NumericType)):
         text = column.cast("string")
         if isinstance(kind, T.NumericType):
@@ -128,12 +128,13 @@ def day_of(source: Source, calendar: Calendar) -> Column:
     return F.date_from_unix_date(F.floor(F.unix_seconds(local) / 86400).cast("int"))
 
 
-def _within(number: Column, limit: int) -> Column:
+def clamped(number: Column, limit: int) -> Column:
+    """Within `limit` of zero. A null does not stay null."""
     return F.least(F.greatest(number, F.lit(-limit)), F.lit(limit))
 
 
 def _from_wall_clock(column: Column, is_date: bool, calendar: Calendar) -> Column:
-    micros = _within(F.unix_date(column.cast("date")), _FARTHEST_DAY).cast("long") * MICROS["days"]
+    micros = clamped(F.unix_date(column.cast("date")), FARTHEST_DAY).cast("long") * MICROS["days"]
     if not is_date:
         minutes = (F.hour(column) * 60 + F.minute(column)).cast("long")
         micros += minutes * MICROS["min"] + (F.extract(F.lit("SECOND"), column) * MICROS["s"]).cast("long")

@@ -8,8 +8,9 @@ from pyspark.sql import Column
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
+from dpexp_spark.counting.times import FARTHEST_DAY, clamped
+
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
-_FARTHEST_DAY = 10**7  # From 1970. Past any real date, and within what a timestamp can hold.
 _PLAIN: dict[str, T.DataType] = {
     "bool": T.BooleanType(),
     "int8": T.ByteType(),
@@ -69,19 +70,15 @@ def needs_help(kind: pa.DataType) -> bool:
 def converted(value: Column, kind: T.DataType, wanted: T.DataType) -> Column:
     """A cast that cannot overflow, from one file's type to that of all files."""
     if isinstance(kind, T.DateType) and isinstance(wanted, T.TimestampNTZType):
-        value = F.date_from_unix_date(_held(F.unix_date(value), _FARTHEST_DAY))
+        value = F.when(value.isNotNull(), F.date_from_unix_date(clamped(F.unix_date(value), FARTHEST_DAY)))
     return value.cast(wanted)
-
-
-def _held(count: Column, limit: int) -> Column:
-    return F.when(count > limit, limit).when(count < -limit, -limit).otherwise(count)
 
 
 def _timestamp(count: Column, kind: pa.TimestampType) -> Column:
     if kind.unit == "ns":
         micros = F.call_function("div", count, F.lit(1000))
     else:  # Parquet stores seconds as milliseconds too.
-        micros = _held(count, _FARTHEST_DAY * 86_400_000) * 1000
+        micros = F.when(count.isNotNull(), clamped(count, FARTHEST_DAY * 86_400_000) * 1000)
     if kind.tz:
         return F.timestamp_micros(micros)
     # Counted on from the epoch, since a cast would go through the session's time zone.
