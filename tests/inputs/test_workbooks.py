@@ -113,6 +113,13 @@ def test_limits(spark, tmp_path, monkeypatch):
         read(spark, saved(tmp_path, made))
 
 
+def test_padding_counts_towards_the_limit(spark, tmp_path, monkeypatch):
+    monkeypatch.setattr(workbooks, "MOST_BYTES", 20_000)
+    path = saved(tmp_path, book(Calls=[["wait_s", *[None] * 100, "city"], *[[1]] * 300]))
+    with pytest.raises(ArgumentError, match="of text"):
+        read(spark, path)
+
+
 def test_a_damaged_workbook_is_read_or_refused_clearly(spark, tmp_path, capfd):
     whole = zipfile.ZipFile(saved(tmp_path, book(Calls=[["wait_s", "city"], [1, "secret"]])))
     seeded, books = random.Random(0), [b"wait_s,city", b"PK\3\4", b"\xd0\xcf\x11\xe0" + bytes(600)]

@@ -46,7 +46,13 @@ def read_workbooks(
         if sheets := _sheets(listing, file, book, options, room):
             contents[file] = _with_columns(listing, file, sheets, options, in_header)
             room -= len(contents[file])
+            if room < 0:  # By its padding.
+                raise _too_much_text(listing)
     return read_csv(Held.of(listing, contents), options, columns, numeric)
+
+
+def _too_much_text(listing: Listing) -> ArgumentError:
+    return too_large(listing, f"over {MOST_BYTES // MEGABYTE} MB of text in its sheets")
 
 
 def _check_expansion(listing: Listing, file: str, book: bytes) -> None:
@@ -81,7 +87,7 @@ def _sheets(listing: Listing, file: str, book: bytes, options: TextOptions, room
                 "cell far from the table, choose another with the option sheet, or save it as CSV."
             )
         case "bytes":
-            raise too_large(listing, f"over {MOST_BYTES // MEGABYTE} MB of text in its sheets")
+            raise _too_much_text(listing)
         case "password":
             raise ArgumentError(f"{file_name(file)} has a password. Save a copy without one.")
         case "damage":
